@@ -1,0 +1,29 @@
+"""Electrical impedance tomography and the biophysics of bioimpedance wearables."""
+
+from eitcore._version import __version__
+from eitcore.errors import EitcoreError, EitcoreWarning, FileError, InputError, MeshError
+from eitcore.io import read
+from eitcore.mesh import Mesh
+from eitcore.meshing import RING_SIZES, disc_mesh, outline_mesh, rectangle_mesh, ring_mesh
+from eitcore.protocol import Protocol
+from eitcore.raster import Raster
+from eitcore.recording import Recording
+
+__all__ = [
+    "RING_SIZES",
+    "EitcoreError",
+    "EitcoreWarning",
+    "FileError",
+    "InputError",
+    "Mesh",
+    "MeshError",
+    "Protocol",
+    "Raster",
+    "Recording",
+    "__version__",
+    "disc_mesh",
+    "outline_mesh",
+    "read",
+    "rectangle_mesh",
+    "ring_mesh",
+]

@@ -1,0 +1,154 @@
+"""Topology and geometry of triangles and tetrahedra."""
+
+import numpy as np
+
+from eitcore._kernels import kernel
+from eitcore._types import Array
+
+# Corners of each edge, and of the facet opposite each corner, by dimension.
+EDGES = {
+    2: np.array([[1, 2], [2, 0], [0, 1]]),
+    3: np.array([[0, 1], [0, 2], [0, 3], [1, 2], [1, 3], [2, 3]]),
+}
+FACETS = {2: EDGES[2], 3: np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]])}
+
+
+@kernel
+def number_parts(simplices: Array, corners: Array, node_count: int) -> tuple[Array, Array]:
+    """Number the distinct edges or faces that the rows of `corners` pick from each simplex.
+
+    Returns the number of each part, (simplices, parts of one), and each part's nodes, ascending.
+    """
+    count, per_simplex, size = len(simplices), len(corners), corners.shape[1]
+    numbers = np.empty((count, per_simplex), np.uint32)
+    parts = np.empty((count * per_simplex, size), np.uint32)
+    # Parts that share their lowest node form a linked list; 0 ends it, so links hold number + 1.
+    latest = np.zeros(node_count, np.uint32)
+    earlier = np.empty(count * per_simplex + 1, np.uint32)
+    keys = np.empty(count * per_simplex + 1, np.int64)
+    found = 0
+    for simplex in range(count):
+        for local in range(per_simplex):
+            first = simplices[simplex, np.uint32(corners[local, 0])]
+            second = simplices[simplex, np.uint32(corners[local, 1])]
+            third = simplices[simplex, np.uint32(corners[local, size - 1])]
+            low, high = min(first, second, third), max(first, second, third)
+            middle = first + second + third - low - high if size == 3 else high
+            key = middle * node_count + high
+            link = latest[np.uint32(low)]
+            while link and keys[link] != key:
+                link = earlier[link]
+            if not link:
+                parts[found, 0], parts[found, 1], parts[found, size - 1] = low, middle, high
+                found += 1
+                link = np.uint32(found)
+                keys[link], earlier[link] = key, latest[np.uint32(low)]
+                latest[np.uint32(low)] = link
+            numbers[simplex, local] = link - 1
+    return numbers, parts[:found]
+
+
+@kernel
+def facet_sides(numbers: Array, facet_count: int) -> tuple[Array, int]:
+    """The two sides of each facet as `element * corners + opposite corner`, -1 for the outside.
+
+    Also returns an element that is the third on some facet, or -1.
+    """
+    sides = np.full((facet_count, 2), -1, np.int64)
+    for element in range(len(numbers)):
+        for corner in range(numbers.shape[1]):
+            facet = numbers[element, corner]
+            if sides[facet, 1] >= 0:
+                return sides, element
+            sides[facet, int(sides[facet, 0] >= 0)] = element * numbers.shape[1] + corner
+    return sides, -1
+
+
+@kernel
+def first_unreached(pairs: Array, count: int) -> int:
+    """The first vertex that no path along `pairs` joins to vertex 0, or -1."""
+    root = np.arange(count)
+    for pair in range(len(pairs)):
+        first, second = np.int64(pairs[pair, 0]), np.int64(pairs[pair, 1])
+        while root[first] != first:
+            root[first] = root[root[first]]
+            first = root[first]
+        while root[second] != second:
+            root[second] = root[root[second]]
+            second = root[second]
+        root[max(first, second)] = min(first, second)
+    for vertex in range(1, count):
+        if root[vertex] == vertex:
+            return vertex
+    return -1
+
+
+@kernel
+def triangle_geometry(nodes: Array, elements: Array, volumes: Array, gradients: Array) -> None:
+    """Fill the areas (K,) and the gradients of the linear shape functions (K, 3, 2)."""
+    for k in range(len(elements)):
+        a, b, c = np.uint32(elements[k, 0]), np.uint32(elements[k, 1]), np.uint32(elements[k, 2])
+        ux, uy = nodes[b, 0] - nodes[a, 0], nodes[b, 1] - nodes[a, 1]
+        vx, vy = nodes[c, 0] - nodes[a, 0], nodes[c, 1] - nodes[a, 1]
+        determinant = ux * vy - uy * vx
+        volumes[k] = abs(determinant) / 2
+        scale = 1 / determinant
+        gradients[k, 0, 0], gradients[k, 0, 1] = (uy - vy) * scale, (vx - ux) * scale
+        gradients[k, 1, 0], gradients[k, 1, 1] = vy * scale, -vx * scale
+        gradients[k, 2, 0], gradients[k, 2, 1] = -uy * scale, ux * scale
+
+
+@kernel
+def tetrahedron_geometry(nodes: Array, elements: Array, volumes: Array, gradients: Array) -> None:
+    """Fill the volumes (K,) and the gradients of the linear shape functions (K, 4, 3)."""
+    edges = np.empty((3, 3))
+    for k in range(len(elements)):
+        for edge in range(3):
+            for axis in range(3):
+                edges[edge, axis] = nodes[elements[k, edge + 1], axis] - nodes[elements[k, 0], axis]
+        for edge in range(3):  # Each gradient lies along the cross product of the other two edges.
+            u, v = (edge + 1) % 3, (edge + 2) % 3
+            for axis in range(3):
+                p, q = (axis + 1) % 3, (axis + 2) % 3
+                gradients[k, edge + 1, axis] = edges[u, p] * edges[v, q] - edges[u, q] * edges[v, p]
+        determinant = 0.0
+        for axis in range(3):
+            determinant += edges[0, axis] * gradients[k, 1, axis]
+        volumes[k] = abs(determinant) / 6
+        for axis in range(3):
+            gradients[k, 0, axis] = 0.0
+            for corner in range(1, 4):
+                gradients[k, corner, axis] /= determinant
+                gradients[k, 0, axis] -= gradients[k, corner, axis]
+
+
+@kernel
+def first_flat(nodes: Array, elements: Array, gradients: Array, tolerance: float) -> int:
+    """The first element whose least height is below `tolerance` times its size, or -1."""
+    for element in range(len(elements)):
+        size = steepness = 0.0
+        origin = np.uint32(elements[element, 0])
+        for corner in range(elements.shape[1]):
+            node = np.uint32(elements[element, corner])
+            for axis in range(nodes.shape[1]):
+                size += abs(nodes[node, axis] - nodes[origin, axis])
+                steepness += abs(gradients[element, corner, axis])
+        if not size * steepness * tolerance < 1:
+            return element
+    return -1
+
+
+@kernel
+def first_fold(sides: Array, gradients: Array) -> int:
+    """The first facet whose two elements lie on the same side of it, or -1.
+
+    `gradients` has a row for each side: the opposite corner's gradient is the inward normal.
+    """
+    for facet in range(len(sides)):
+        if sides[facet, 1] >= 0:
+            agreement = 0.0
+            for axis in range(gradients.shape[1]):
+                agreement += gradients[sides[facet, 0], axis] * gradients[sides[facet, 1], axis]
+            if agreement > 0:
+                return facet
+    return -1

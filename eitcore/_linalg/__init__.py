@@ -1,0 +1,4 @@
+"""Solvers for sparse symmetric systems.
+
+A matrix is a graph: `edges` (count, 2), one value for each edge, and the diagonal.
+"""
