@@ -1,0 +1,128 @@
+"""Everything that follows from one solve of the electrode model."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from eitcore import _checks
+from eitcore._immutable import Immutable
+from eitcore._linalg.threads import threads_for
+from eitcore._types import Array
+from eitcore.forward import _kernels
+from eitcore.forward._system import System
+from eitcore.mesh import Mesh
+from eitcore.protocol import Protocol
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
+
+
+class Solution(Immutable):
+    """The fields of all electrodes for one conductivity, as returned by `ElectrodeModel.solve`.
+
+    Each drive's field, and each measurement's reciprocal field, is the difference of two of them.
+    """
+
+    _system: System
+    _protocol: Protocol
+    _fields: Array
+    _scale: float
+
+    def __init__(self, system: System, protocol: Protocol, fields: Array, scale: float) -> None:
+        self._set(_system=system, _protocol=protocol, _fields=fields, _scale=scale)
+
+    @property
+    def mesh(self) -> Mesh:
+        """The mesh that was solved on: the refined one, for a dual-mesh model."""
+        return self._system.mesh
+
+    def voltages(self) -> Array:
+        """(M,) channel voltages in V."""
+        return self._scale * self._read_channels(self._fields[self._system.node_count :])
+
+    def node_potentials(self, ground: int | None = None) -> Array:
+        """(S, N) potential in V at the nodes of `mesh`, for each of `protocol.drives`. Unused nodes are NaN.
+
+        Node `ground` is at 0 V. By default the electrode potentials sum to zero instead.
+        """
+        potentials = self._potentials(slice(self._system.node_count), ground)
+        potentials[:, np.bincount(self.mesh.elements.ravel(), minlength=len(self.mesh.nodes)) == 0] = np.nan
+        return potentials
+
+    def electrode_potentials(self, ground: int | None = None) -> Array:
+        """(S, E) potential in V of the electrodes, with `ground` as in `node_potentials`."""
+        return self._potentials(slice(self._system.node_count, None), ground)
+
+    def jacobian(self) -> Array:
+        """(M, K) derivative dV/dσ in V m/S, at fixed contact impedance.
+
+        J[m, k] = -(1/I) ∫ₖ ∇u(drive)·∇u(measurement), both fields at the current I (ring paper,
+        eq. 14). Nothing is conjugated.
+        """
+        return self._sensitivities(self._protocol.channels).T
+
+    def jacobian_operator(self) -> "LinearOperator":
+        """The Jacobian without its matrix: `J @ v` and `J.T @ w` (or `J.H @ w`), in memory that is O(N E)."""
+        from scipy.sparse.linalg import LinearOperator
+
+        return LinearOperator(
+            (len(self._protocol), len(self._system.coarse.elements)),
+            matvec=self._jacobian_times,
+            rmatvec=lambda weights: self._transpose_times(np.conj(weights)).conj(),
+            dtype=self._fields.dtype,
+        )
+
+    def _sensitivities(self, channels: Array) -> Array:
+        """(K, rows) transposed Jacobian of any channels."""
+        system = self._system
+        out = np.empty((len(system.coarse.elements), len(channels)), self._fields.dtype)
+        _kernels.reciprocity_jacobian(
+            self.mesh.elements,
+            system.volumes,
+            system.gradients,
+            self._fields,
+            np.array(channels),
+            -self._scale,
+            out,
+        )
+        return out
+
+    def _jacobian_times(self, change: Array) -> Array:
+        # The electrodes' transfer matrix changes by -U' A(change) U.
+        change, fields = _common_type(change.ravel(), self._fields)
+        currents = np.zeros_like(fields)
+        _kernels.subtract_currents(self._system.edges, self._system.stiffness(change), fields, currents)
+        with threads_for(fields.size * fields.shape[1]):
+            return self._scale * self._read_channels(fields.T @ currents)
+
+    def _transpose_times(self, weights: Array) -> Array:
+        weights, fields = _common_type(weights.ravel(), self._fields)
+        channels, system = self._protocol.channels, self._system
+        mixing = np.zeros((fields.shape[1],) * 2, fields.dtype)
+        np.add.at(
+            mixing,
+            (channels[:, :2, None], channels[:, None, 2:]),
+            weights[:, None, None] * [[1, -1], [-1, 1]],
+        )
+        out = np.zeros(len(system.coarse.elements), fields.dtype)
+        with threads_for(fields.size * fields.shape[1]):
+            mixed = fields @ mixing
+        _kernels.gradient_products(self.mesh.elements, system.volumes, system.gradients, fields, mixed, out)
+        return -self._scale * out
+
+    def _read_channels(self, transfer: Array) -> Array:
+        a, b, c, d = self._protocol.channels.T
+        return np.asarray((transfer[c, a] - transfer[c, b]) - (transfer[d, a] - transfer[d, b]))
+
+    def _potentials(self, unknowns: slice, ground: int | None) -> Array:
+        if ground is None:
+            zero = self._fields[self._system.node_count :].mean(axis=0)
+        else:
+            zero = self._fields[_checks.whole("ground", ground, 0, self._system.node_count - 1)]
+        fields, (source, sink) = (self._fields[unknowns] - zero).T, self._protocol.drives.T
+        return np.asarray(self._scale * (fields[source] - fields[sink]))
+
+
+def _common_type(vector: Array, fields: Array) -> tuple[Array, Array]:
+    kind = np.result_type(vector, fields)
+    return vector.astype(kind), fields.astype(kind, copy=False)
