@@ -1,0 +1,105 @@
+"""Atomic writes, format versions, and library errors turned into ones that name the file."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from eitcore._types import FilePath
+from eitcore._version import __version__
+from eitcore.errors import FileError
+
+
+@dataclass(frozen=True)
+class Format:
+    """A stored format's name and the version that this release writes."""
+
+    name: str
+    version: int
+
+    def stamp(self) -> dict[str, Any]:
+        return {"format": self.name, "format_version": self.version, "eitcore_version": __version__}
+
+    def check(self, path: FilePath, stamp: Mapping[str, Any]) -> None:
+        found = str(stamp.get("format", ""))
+        if found != self.name:
+            raise FileError(f"{path} is not an {self.name} file" + (f" but an {found}" if found else ""))
+        if (version := int(stamp["format_version"])) > self.version:
+            raise FileError(
+                f"{path} has format version {version}, but eitcore {__version__} reads up to version "
+                f"{self.version}. Upgrade eitcore"
+            )
+
+
+def check_destination(path: FilePath) -> None:
+    """Fail early where a write is sure to."""
+    target = Path(path)
+    if target.is_dir():
+        raise FileError(f"cannot write {path}: it is a folder. Give a file name")
+    if not target.parent.is_dir():
+        raise FileError(f"cannot write {path}: the folder {target.parent} does not exist. Create it first")
+
+
+@contextmanager
+def atomic(path: FilePath) -> Iterator[Path]:
+    """A scratch file beside `path` that takes its place once the block has ended well."""
+    check_destination(path)
+    target = Path(path).resolve()
+    scratch = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.partial")
+    try:
+        yield scratch
+        with scratch.open("rb+") as file:
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, scratch)
+        scratch.replace(target)
+    except OSError as cause:
+        reason = os.strerror(cause.errno) if cause.errno else cause
+        raise FileError(
+            f"cannot write {path}: {reason}. An earlier file of that name is unchanged"
+        ) from cause
+    finally:
+        with suppress(OSError):
+            scratch.unlink()
+
+
+@contextmanager
+def create_hdf5(path: FilePath) -> Iterator[Any]:
+    import h5py
+
+    # Through a Python file, so that a full disk is an OSError; HDF5's own driver cannot close after one.
+    with (
+        atomic(path) as scratch,
+        scratch.open("w+b") as stream,
+        h5py.File(stream, "w", rdcc_nbytes=0) as file,
+    ):
+        yield file
+
+
+@contextmanager
+def reading(path: FilePath, kind: str) -> Iterator[None]:
+    """Turn whatever a damaged or missing file makes a library raise into a `FileError`."""
+    try:
+        yield
+    except FileError:
+        raise
+    except FileNotFoundError as cause:
+        raise FileError(f"{path} does not exist") from cause
+    except (PermissionError, IsADirectoryError) as cause:
+        raise FileError(f"cannot read {path}: {os.strerror(cause.errno or 0)}") from cause
+    except (MemoryError, Warning):
+        raise
+    except Exception as cause:  # SciPy, h5py and zipfile raise a dozen unrelated kinds.
+        raise FileError(f"{path} is damaged, cut off or not {kind}: {cause}") from cause
+
+
+@contextmanager
+def open_hdf5(path: FilePath, kind: str = "an eitcore HDF5 file") -> Iterator[Any]:
+    import h5py
+
+    with reading(path, kind), h5py.File(path, "r") as file:
+        yield file

@@ -1,0 +1,42 @@
+"""Text as people's editors and spreadsheets save it. Every text reader decodes through here."""
+
+import codecs
+import re
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LINE_BREAK = re.compile(r"\r\n|\r|\n")
+_BLANKS = ' \t\xa0;,"\x1a'
+
+
+def decode(data: bytes) -> str:
+    """Text in any Unicode encoding. Bytes of a legacy code page become U+FFFD, which is never a number."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and data[:4].count(0) == 2:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    return data.decode(encoding, errors="replace")
+
+
+def numbered_lines(text: str) -> list[tuple[int, str]]:
+    """The lines that are not blank, with their numbers from 1, trimmed of spaces and empty cells."""
+    trimmed = (line.lstrip(' \t\xa0"').rstrip(_BLANKS) for line in _LINE_BREAK.split(text))
+    return [(number, line) for number, line in enumerate(trimmed, 1) if line]
+
+
+def cells(line: str) -> list[str]:
+    """Split a row of numbers. Commas separate only where nothing else does, or beside decimal points."""
+    line = line.replace('"', " ").replace(";", " ")
+    if "," in line and ("." in line or len(line.split()) == 1 or ", " in line):
+        line = line.replace(",", " ")
+    return line.split()
+
+
+def number(cell: str) -> float:
+    """A number with a decimal point or comma; ValueError if it is none."""
+    if "_" in cell:
+        raise ValueError(cell)
+    return float(cell.replace(",", ".").replace("−", "-"))
