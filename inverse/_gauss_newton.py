@@ -1,0 +1,105 @@
+"""The one-step Gauss-Newton matrix (J'WJ + λ²R)⁻¹J'W, without any K × K system.
+
+With R = C'C and S = C'⁻¹J' it equals C⁻¹S(S'S + λ²I)⁻¹, whose only solve is as large as the
+number of independent channels. A prime is the conjugate transpose.
+"""
+
+import math
+
+import numpy as np
+from scipy import linalg
+
+from eitcore._linalg.threads import threads_for
+from eitcore._redundancy import distinct_channels, independent_channels
+from eitcore._types import Array
+from eitcore.errors import InputError
+from eitcore.forward import Solution
+from eitcore.inverse._priors import Identity
+
+# S'S + λ²I loses as many digits as its condition number has; beyond this, QR of S takes over.
+_WORST_CONDITION = 1e6
+
+
+def reconstruction_matrix(
+    solution: Solution,
+    channels: Array,
+    gains: Array,
+    weights: Array,
+    prior: Identity,
+    regularization: float | None,
+) -> tuple[Array, float]:
+    """The (K, M) matrix and its λ, for the Jacobian's rows times `gains`, and positive `weights`."""
+    distinct, group, signs = distinct_channels(channels)
+    basis, expansion = independent_channels(distinct)
+    # Channels of one group measure the same thing: pool them into one of unit weight.
+    strength = np.sqrt(np.bincount(group, weights * np.abs(gains) ** 2))
+    pooling = weights * signs * gains.conj() / strength[group]
+    adjoint = solution._sensitivities(basis).conj()
+    with threads_for(adjoint.size * len(distinct)):
+        if expansion is None:
+            adjoint *= strength
+            data_map = np.eye(len(basis))
+        else:
+            orthonormal, triangle = linalg.qr(
+                strength[:, None] * expansion, mode="economic", check_finite=False
+            )
+            adjoint, data_map = adjoint @ triangle.T, orthonormal.T
+        transposed, regularization = _solve(adjoint, data_map, prior, regularization)
+    transposed = transposed.take(group, axis=0)
+    transposed *= pooling[:, None]
+    return transposed.T, regularization
+
+
+def _solve(
+    adjoint: Array, data_map: Array, prior: Identity, regularization: float | None
+) -> tuple[Array, float]:
+    """The transpose of (J'J + λ²R)⁻¹J' @ data_map, for `adjoint` = J'; and λ."""
+    if not prior.frees_constants:
+        return _solve_penalised(adjoint, data_map, prior, regularization)
+    # A constant image costs nothing: solve in the data it cannot explain, then fit it to the rest.
+    response = adjoint.sum(axis=0).conj()
+    fit = response.conj() / np.vdot(response, response).real
+    echo, constant = adjoint @ response, fit @ data_map
+    transposed, regularization = _solve_penalised(
+        adjoint - np.outer(echo, fit), data_map - np.outer(response, constant), prior, regularization
+    )
+    transposed += (constant - transposed @ echo.conj() / np.vdot(response, response).real)[:, None]
+    return transposed, regularization
+
+
+def _solve_penalised(
+    adjoint: Array, data_map: Array, prior: Identity, regularization: float | None
+) -> tuple[Array, float]:
+    whitened = prior.whiten(adjoint)
+    gram = whitened.conj().T @ whitened
+    if regularization is None:
+        regularization = _default_regularization(gram)
+    if gram.trace().real < _WORST_CONDITION * regularization**2:
+        gram.flat[:: len(gram) + 1] += regularization**2
+        coefficients = linalg.cho_solve(
+            linalg.cho_factor(gram, check_finite=False), data_map, check_finite=False
+        )
+    else:
+        stacked = np.vstack([whitened, regularization * np.eye(len(gram))])
+        orthonormal, triangle = linalg.qr(stacked, mode="economic", overwrite_a=True, check_finite=False)
+        whitened = np.ascontiguousarray(orthonormal[: len(whitened)])
+        coefficients = linalg.solve_triangular(triangle, data_map, trans="C", check_finite=False)
+    return coefficients.T @ prior.color(whitened).T, regularization
+
+
+def _default_regularization(gram: Array) -> float:
+    """The λ at which the image has 3√r degrees of freedom, Σ s²/(s² + λ²), for r independent channels.
+
+    A count has no unit, so current, thickness, weights and the units of length do not change the image.
+    """
+    squares = linalg.eigvalsh(gram, check_finite=False).clip(0)
+    if not squares[-1] > 0:
+        raise InputError(
+            "the channels in use carry no information on the image. Use more channels, or another prior"
+        )
+    goal = min(3 * math.sqrt(len(squares)), 0.75 * np.count_nonzero(squares > 1e-12 * squares[-1]))
+    low, high = 1e-14 * squares[-1], squares[-1]
+    for _ in range(56):
+        middle = math.sqrt(low) * math.sqrt(high)
+        low, high = (middle, high) if (squares / (squares + middle)).sum() > goal else (low, middle)
+    return math.sqrt(high)

@@ -1,0 +1,87 @@
+"""Imaging a recording of any length into a file, a chunk at a time."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eitcore import _checks
+from eitcore._types import Array, FilePath
+from eitcore.errors import InputError
+from eitcore.inverse import _imager_file
+from eitcore.inverse._channels import checked_reference
+from eitcore.inverse.imager import DifferenceImager
+from eitcore.io import RecordingFile, results
+from eitcore.io._formats import refuse_to_replace_recording
+
+_CHUNK_BYTES = 2**22
+
+
+def image_to_file(
+    recording: RecordingFile,
+    imager: DifferenceImager,
+    reference: ArrayLike,
+    path: FilePath,
+    *,
+    start: int = 0,
+    stop: int | None = None,
+    notes: Mapping[str, Any] | None = None,
+    progress: Callable[[int], object] | None = None,
+) -> None:
+    """Write the images of frames `start` to `stop` - 1 to a .h5 or .npz result, in constant memory.
+
+    The result holds its settings, with any JSON-ready `notes`; an HDF5 one holds the imager too.
+    An older file at `path` is replaced only when all went well. `progress` gets each chunk's frame count.
+    """
+    _checks.instance("recording", recording, RecordingFile)
+    _checks.instance("imager", imager, DifferenceImager)
+    require_same_protocol(recording, imager)
+    refuse_to_replace_recording(path, recording.path)
+    start, stop = recording._bounds(start, stop)
+    base = checked_reference(reference, imager.weights > 0)
+    size = max(1, min(recording._chunk_frames, _CHUNK_BYTES // (4 * imager.image_size**2)))
+
+    def chunks() -> Iterator[tuple[Array, Array]]:
+        for number, chunk in enumerate(recording.chunks(start, stop, size=size)):
+            differences = imager._differences(chunk.voltages, base, single=True, first=start + number * size)
+            yield imager._images(differences), chunk.times
+            if progress:
+                progress(len(chunk))
+
+    results.write_result(
+        path,
+        chunks(),
+        shape=(stop - start, imager.image_size, imager.image_size),
+        arrays={"extent": np.array(imager.raster.extent), "reference": base},
+        settings=_settings(recording, imager) | {"frames": [start, stop], "notes": dict(notes or {})},
+        write_imager=lambda group: _imager_file.write_group(group, imager.__dict__),
+    )
+
+
+def require_same_protocol(recording: RecordingFile, imager: DifferenceImager) -> None:
+    if recording.protocol != imager.model.protocol:
+        raise InputError(
+            f"the channels of {recording.path}, {recording.protocol}, are not those of the imager, "
+            f"{imager.model.protocol}, row for row. Build the imager's model from recording.protocol"
+        )
+
+
+def _settings(recording: RecordingFile, imager: DifferenceImager) -> dict[str, Any]:
+    model = imager.model
+    return {
+        "source": recording.path.resolve().name,
+        "source_format": recording.format,
+        "frequency": recording.frequency,
+        "frame_rate": recording.frame_rate,
+        "current": model.current,
+        "thickness": model.thickness,
+        "electrodes": model.protocol.electrodes,
+        "channels_used": int(np.count_nonzero(imager.weights)),
+        "elements": len(model.mesh.elements),
+        "mean_background": float(np.average(imager.background.real, weights=model.mesh.volumes)),
+        "regularization": imager.regularization,
+        "prior": imager.prior,
+        "normalize": imager.normalize,
+        "refine": imager.refine + model.refine,
+    }
