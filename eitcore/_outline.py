@@ -20,9 +20,7 @@ class Circle:
         self.area = math.pi * radius**2
 
     def points(self, distances: Array) -> Array:
-        return self.radius * np.column_stack(
-            [np.cos(distances / self.radius), np.sin(distances / self.radius)]
-        )
+        return self.radius * np.column_stack([np.cos(distances / self.radius), np.sin(distances / self.radius)])
 
     def distance_at(self, angle: float) -> float:
         return angle % (2 * math.pi) * self.radius
@@ -36,15 +34,8 @@ class Polygon:
 
     def __init__(self, outline: ArrayLike) -> None:
         vertices = _checks.numeric("outline", outline, real=True, error=MeshError)
-        if (
-            vertices.ndim != 2
-            or vertices.shape[1] != 2
-            or len(vertices) < 3
-            or not np.isfinite(vertices).all()
-        ):
-            raise MeshError(
-                f"outline must be at least 3 finite points, shape (points, 2), not {vertices.shape}"
-            )
+        if vertices.ndim != 2 or vertices.shape[1] != 2 or len(vertices) < 3 or not np.isfinite(vertices).all():
+            raise MeshError(f"outline must be at least 3 finite points, shape (points, 2), not {vertices.shape}")
         span = np.ptp(vertices, axis=0).max()
         numbers = np.flatnonzero(np.hypot(*(np.roll(vertices, -1, axis=0) - vertices).T) > 1e-9 * span)
         vertices = vertices[numbers]
@@ -62,9 +53,7 @@ class Polygon:
         self.perimeter = float(self.distances[-1])
 
     def points(self, distances: Array) -> Array:
-        return np.column_stack(
-            [np.interp(distances % self.perimeter, self.distances, x) for x in self.vertices.T]
-        )
+        return np.column_stack([np.interp(distances % self.perimeter, self.distances, x) for x in self.vertices.T])
 
     def distance_at(self, angle: float) -> float:
         """Where the line through the centroid at this angle leaves the body for the last time."""
@@ -108,9 +97,7 @@ def crossing(vertices: Array) -> tuple[int, int] | None:
     low, high = np.minimum(starts, stops), np.maximum(starts, stops)
     for edge in range(len(vertices) - 2):
         later = slice(edge + 2, len(vertices) - (edge == 0))
-        near = (
-            edge + 2 + np.flatnonzero(((low[later] <= high[edge]) & (high[later] >= low[edge])).all(axis=1))
-        )
+        near = edge + 2 + np.flatnonzero(((low[later] <= high[edge]) & (high[later] >= low[edge])).all(axis=1))
         if len(near):
             a, b, c, d = starts[edge], stops[edge], starts[near], stops[near]
             meets = (_cross(b - a, c - a) * _cross(b - a, d - a) <= 0) & (

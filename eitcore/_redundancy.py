@@ -5,10 +5,15 @@ electrodes give at most E(E - 3)/2 independent channels that avoid the driven el
 """
 
 import numpy as np
-from scipy.linalg import lapack, qr, solve_triangular
 
-from eitcore._linalg.threads import threads_for
+from eitcore._immutable import frozen
+from eitcore._kernels import elimination, simplices
 from eitcore._types import Array
+from eitcore.protocol import MOST_ELECTRODES
+
+_ONE_PAIR = np.array([[0, 1]])
+_TERMS = np.array([[0, 2], [0, 3], [1, 2], [1, 3]])
+_TERM_SIGNS = np.array([1.0, -1.0, -1.0, 1.0])
 
 
 def distinct_channels(channels: Array) -> tuple[Array, Array, Array]:
@@ -16,14 +21,11 @@ def distinct_channels(channels: Array) -> tuple[Array, Array, Array]:
 
     Returns the distinct rows, and for each channel the number of its row and its sign against it.
     """
-    base = int(channels.max()) + 1
     plus, minus = channels[:, ::2], channels[:, 1::2]
-    pairs = np.minimum(plus, minus) * base + np.maximum(plus, minus)
-    _, first, group = np.unique(
-        pairs.min(axis=1) * base**2 + pairs.max(axis=1), return_index=True, return_inverse=True
-    )
-    orientation = np.sign(minus - plus).prod(axis=1)
-    return channels[first], group, orientation * orientation[first][group]
+    pairs = np.minimum(plus, minus) * MOST_ELECTRODES + np.maximum(plus, minus)
+    group, distinct = simplices.number_parts(frozen(np.ascontiguousarray(pairs)), _ONE_PAIR)
+    rows = np.stack(np.divmod(distinct.astype(np.int64), MOST_ELECTRODES), axis=2).reshape(-1, 4)
+    return rows, group[:, 0], np.where((plus[:, 0] < minus[:, 0]) == (plus[:, 1] < minus[:, 1]), 1.0, -1.0)
 
 
 def independent_channels(channels: Array) -> tuple[Array, Array | None]:
@@ -31,27 +33,9 @@ def independent_channels(channels: Array) -> tuple[Array, Array | None]:
 
     Returns the rows themselves and None if they are all independent.
     """
-    count, rows = len(channels), np.arange(len(channels))[:, None]
-    # A channel is the sum of ±(a·b) over its four (current, voltage) electrode pairs, where a·b is
-    # the transfer resistance. Ground can be chosen so that a·a = 0, which leaves the unordered pairs.
-    current, voltage = channels[:, [0, 0, 1, 1]], channels[:, [2, 3, 2, 3]]
-    high, low = np.maximum(current, voltage), np.minimum(current, voltage)
-    _, columns = np.unique(high * (high + 1) // 2 + low, return_inverse=True)
-    terms = np.zeros((count, int(columns.max()) + 1))
-    np.add.at(terms, (rows, columns.reshape(count, 4)), np.where(high == low, 0.0, [1.0, -1.0, -1.0, 1.0]))
-    with threads_for(count * terms.size):
-        if count <= 1000:  # Both give the triangle of a pivoted QR of the terms; this is the quicker.
-            triangle, pivots, rank, _ = lapack.dpstrf((terms @ terms.T).T, tol=1e-9, overwrite_a=True)
-            pivots = pivots - 1
-        else:
-            triangle, pivots = qr(terms.T, mode="r", pivoting=True, check_finite=False)
-            rank = np.count_nonzero(triangle.diagonal() ** 2 > 1e-9)
-        if rank == count:
-            return channels, None
-        expansion = np.zeros((count, rank))
-        expansion[pivots[:rank], np.arange(rank)] = 1
-        expansion[pivots[rank:]] = solve_triangular(
-            triangle[:rank, :rank], triangle[:rank, rank:], check_finite=False
-        ).T
-    whole = np.rint(expansion)  # The coefficients are nearly always integers: drop their rounding error.
-    return channels[pivots[:rank]], np.where(np.abs(expansion - whole) < 1e-9, whole, expansion)
+    terms, pairs = simplices.number_parts(frozen(np.array(channels, order="C")), _TERMS)
+    # The transfer resistance of an electrode to itself can be absorbed in the choice of ground.
+    signs = _TERM_SIGNS * (pairs[:, 0] != pairs[:, 1])[terms]
+    expansion = np.zeros((len(channels), min(len(channels), len(pairs))))
+    basis = elimination.express_in_basis(terms, signs, len(pairs), expansion)
+    return (channels, None) if len(basis) == len(channels) else (channels[basis], expansion[:, : len(basis)])

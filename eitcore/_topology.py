@@ -34,9 +34,7 @@ def geometry(nodes: Array, elements: Array) -> tuple[Array, Array]:
     return frozen(volumes), frozen(gradients)
 
 
-def checked_neighbours(
-    nodes: Array, elements: Array, electrodes: tuple[Array, ...], gradients: Array
-) -> Array:
+def checked_neighbours(nodes: Array, elements: Array, electrodes: tuple[Array, ...], gradients: Array) -> Array:
     """The pairs of elements that share a facet; `MeshError` if the mesh is broken."""
     dimension = nodes.shape[1]
     if (flat := simplices.first_flat(nodes, elements, gradients, _FLATNESS)) >= 0:
@@ -44,7 +42,7 @@ def checked_neighbours(
             f"element {flat} is flat: its nodes {elements[flat].tolist()} span no "
             f"{'area' if dimension == 2 else 'volume'}. Remove it or mesh again"
         )
-    numbers, facets = simplices.number_parts(elements, simplices.FACETS[dimension], len(nodes))
+    numbers, facets = simplices.number_parts(elements, simplices.FACETS[dimension])
     sides, third = simplices.facet_sides(numbers, len(facets))
     if third >= 0:
         raise MeshError(
@@ -65,22 +63,20 @@ def checked_neighbours(
             "facets. Merge duplicate nodes or remove the loose part"
         )
     if electrodes:
-        _check_electrodes(electrodes, facets.compress(~inner, axis=0), len(nodes))
+        _check_electrodes(electrodes, facets.compress(~inner, axis=0))
     return frozen(neighbours)
 
 
-def _check_electrodes(electrodes: tuple[Array, ...], boundary: Array, node_count: int) -> None:
+def _check_electrodes(electrodes: tuple[Array, ...], boundary: Array) -> None:
     facets = np.concatenate(electrodes)
-    numbers = _positions(facets, boundary, node_count)
+    numbers = _positions(facets, boundary)
     if numbers.max() < len(boundary) and np.bincount(numbers).max() == 1:
         return
     owners = np.repeat(np.arange(len(electrodes)), [len(electrode) for electrode in electrodes])
     taken: dict[int, int] = {}
     for facet, number, owner in zip(facets.tolist(), numbers, owners, strict=True):
         if number >= len(boundary):
-            raise MeshError(
-                f"electrode {owner} lists nodes {facet}, which are not a facet on the mesh's boundary"
-            )
+            raise MeshError(f"electrode {owner} lists nodes {facet}, which are not a facet on the mesh's boundary")
         if taken.get(number) == owner:
             raise MeshError(f"electrode {owner} lists the facet {facet} twice")
         if number in taken:
@@ -88,10 +84,10 @@ def _check_electrodes(electrodes: tuple[Array, ...], boundary: Array, node_count
         taken[number] = owner
 
 
-def _positions(wanted: Array, known: Array, node_count: int) -> Array:
+def _positions(wanted: Array, known: Array) -> Array:
     """The row of `known` with the nodes of each row of `wanted`; past its end where there is none."""
     table = frozen(np.concatenate([known, wanted], dtype=np.int64))
-    numbers, _ = simplices.number_parts(table, np.arange(table.shape[1])[None], node_count)
+    numbers, _ = simplices.number_parts(table, np.arange(table.shape[1])[None])
     return numbers[len(known) :, 0]
 
 
@@ -105,16 +101,14 @@ def split(
     if dimension == 2:
         children = points.take(_TRIANGLE_CHILDREN.ravel(), axis=1)
     else:  # The shortest diagonal keeps the children in good shape.
-        lengths = [
-            ((nodes[points[:, a]] - nodes[points[:, b]]) ** 2).sum(axis=1) for a, b in _OCTAHEDRON_CUTS
-        ]
+        lengths = [((nodes[points[:, a]] - nodes[points[:, b]]) ** 2).sum(axis=1) for a, b in _OCTAHEDRON_CUTS]
         cuts = _TETRAHEDRON_CHILDREN[np.argmin(lengths, axis=0)]
         children = np.take_along_axis(points, cuts.reshape(len(points), -1), axis=1)
 
     if electrodes:
         facets = np.concatenate(electrodes)
         facet_edges = facets if dimension == 2 else facets[:, simplices.EDGES[2]].reshape(-1, 2)
-        midpoints = _positions(facet_edges, edges, count).reshape(len(facets), -1) + count
+        midpoints = _positions(facet_edges, edges).reshape(len(facets), -1) + count
         pattern = _SEGMENT_CHILDREN if dimension == 2 else _TRIANGLE_CHILDREN
         facets = frozen(np.hstack([facets, midpoints]).take(pattern.ravel(), axis=1).reshape(-1, dimension))
         bounds = accumulate((len(pattern) * len(electrode) for electrode in electrodes), initial=0)

@@ -82,9 +82,7 @@ def _growth(outline: Circle | Polygon, grading: float) -> Callable[[float, float
     return lambda x, y: float(table[round((x - left) / step[0])][round((y - bottom) / step[1])])
 
 
-def _run_triangle(
-    boundary: Array, size: float, growth: Callable[[float, float], float]
-) -> tuple[Array, Array]:
+def _run_triangle(boundary: Array, size: float, growth: Callable[[float, float], float]) -> tuple[Array, Array]:
     from meshpy import triangle
 
     def too_large(corners: list[tuple[float, float]], area: float) -> bool:

@@ -43,39 +43,25 @@ class Mesh(Immutable):
         if nodes.ndim != 2 or nodes.shape[1] not in (2, 3):
             raise MeshError(f"nodes must have shape (N, 2) or (N, 3), not {nodes.shape}")
         if not np.isfinite(nodes).all():
-            raise MeshError(
-                f"node {np.argmin(np.isfinite(nodes).all(axis=1))} has a coordinate that is not finite"
-            )
+            raise MeshError(f"node {np.argmin(np.isfinite(nodes).all(axis=1))} has a coordinate that is not finite")
         if not isinstance(electrodes, Iterable):
-            raise MeshError(
-                f"electrodes must be a list with one array of facets for each, not {electrodes!r}"
-            )
+            raise MeshError(f"electrodes must be a list with one array of facets for each, not {electrodes!r}")
         count, dimension = nodes.shape
         self._set(
             nodes=nodes,
-            elements=_checks.index_table(
-                "elements", elements, dimension + 1, count, of="node", error=MeshError
-            ),
+            elements=_checks.index_table("elements", elements, dimension + 1, count, of="node", error=MeshError),
             electrodes=tuple(
-                frozen(
-                    _checks.index_table(
-                        f"electrode {number}", facets, dimension, count, of="node", error=MeshError
-                    )
-                )
+                frozen(_checks.index_table(f"electrode {number}", facets, dimension, count, of="node", error=MeshError))
                 for number, facets in enumerate(electrodes)
             ),
         )
-        self._set(
-            _neighbours=_topology.checked_neighbours(nodes, self.elements, self.electrodes, self._geometry[1])
-        )
+        self._set(_neighbours=_topology.checked_neighbours(nodes, self.elements, self.electrodes, self._geometry[1]))
         if (width := max(np.ptp(axis) for axis in nodes.T)) > _LARGEST_PLAUSIBLE_BODY:
             warn(f"the mesh is {width:.3g} m wide. Lengths are in metres: divide millimetres by 1000")
 
     def __repr__(self) -> str:
         kind = "triangles" if self.dimension == 2 else "tetrahedra"
-        return (
-            f"Mesh({len(self.nodes)} nodes, {len(self.elements)} {kind}, {len(self.electrodes)} electrodes)"
-        )
+        return f"Mesh({len(self.nodes)} nodes, {len(self.elements)} {kind}, {len(self.electrodes)} electrodes)"
 
     @property
     def dimension(self) -> int:
@@ -116,9 +102,7 @@ class Mesh(Immutable):
         self._children(times)
         mesh = self
         for _ in range(times):
-            nodes, elements, electrodes = _topology.split(
-                mesh.nodes, mesh.elements, mesh.electrodes, *mesh._edges
-            )
+            nodes, elements, electrodes = _topology.split(mesh.nodes, mesh.elements, mesh.electrodes, *mesh._edges)
             mesh = Mesh.__new__(Mesh)._set(nodes=nodes, elements=elements, electrodes=electrodes)
         return mesh
 
@@ -174,7 +158,7 @@ class Mesh(Immutable):
         """The numbers of each element's edges, and each edge's two nodes."""
         from eitcore._kernels import simplices
 
-        return simplices.number_parts(self.elements, simplices.EDGES[self.dimension], len(self.nodes))
+        return simplices.number_parts(self.elements, simplices.EDGES[self.dimension])
 
     @cached_property
     def _neighbours(self) -> Array:

@@ -59,9 +59,7 @@ def rectangle_mesh(
 ) -> Mesh:
     """A rectangle around the origin, in m. For the other arguments, see `outline_mesh`."""
     x, y = _checks.positive("width", width) / 2, _checks.positive("height", height) / 2
-    return outline_mesh(
-        [[-x, -y], [x, -y], [x, y], [-x, y]], electrodes, electrode_width=electrode_width, **layout
-    )
+    return outline_mesh([[-x, -y], [x, -y], [x, y], [-x, y]], electrodes, electrode_width=electrode_width, **layout)
 
 
 def outline_mesh(

@@ -26,11 +26,7 @@ class Protocol(Immutable):
     electrodes: int
 
     def __init__(self, channels: ArrayLike, electrodes: int | None = None) -> None:
-        count = (
-            MOST_ELECTRODES
-            if electrodes is None
-            else _checks.whole("electrodes", electrodes, 2, MOST_ELECTRODES)
-        )
+        count = MOST_ELECTRODES if electrodes is None else _checks.whole("electrodes", electrodes, 2, MOST_ELECTRODES)
         table = _checks.index_table("channels", channels, 4, count, of="electrode")
         same = table[:, ::2] == table[:, 1::2]
         if same.any():
@@ -58,9 +54,7 @@ class Protocol(Immutable):
     def _from_drives(cls, drives: Array, electrodes: int, measure: int) -> "Protocol":
         """Every drive with every pair of a skip pattern."""
         pairs = skip_pairs(electrodes, measure, "measure")
-        return cls(
-            np.hstack([np.repeat(drives, len(pairs), axis=0), np.tile(pairs, (len(drives), 1))]), electrodes
-        )
+        return cls(np.hstack([np.repeat(drives, len(pairs), axis=0), np.tile(pairs, (len(drives), 1))]), electrodes)
 
     def __len__(self) -> int:
         return len(self.channels)
@@ -93,9 +87,7 @@ class Protocol(Immutable):
         try:
             return Protocol(self.channels[np.asarray(rows)], self.electrodes)
         except IndexError as cause:
-            raise InputError(
-                f"rows must be a mask of {len(self)} channels or indices of them: {cause}"
-            ) from cause
+            raise InputError(f"rows must be a mask of {len(self)} channels or indices of them: {cause}") from cause
 
     def reversed_current(self) -> "Protocol":
         """The same rows with I+ and I- exchanged, which negates every value. This turns `skip` into EIDORS' sign."""

@@ -48,9 +48,7 @@ class Raster(Immutable):
         low, high = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
         side = float((high - low).max())
         left, bottom = ((low + high - side) / 2).tolist()
-        triangles = np.stack([bottom + side - corners[..., 1], corners[..., 0] - left], axis=-1) * (
-            size / side
-        )
+        triangles = np.stack([bottom + side - corners[..., 1], corners[..., 0] - left], axis=-1) * (size / side)
         boxes = np.stack([np.floor(triangles.min(axis=1)), np.ceil(triangles.max(axis=1))], axis=1)
         boxes = boxes.clip(0, size).astype(np.int64)
         capacity = (boxes[:, 1] - boxes[:, 0]).prod(axis=1).sum()
@@ -60,9 +58,7 @@ class Raster(Immutable):
             np.zeros(len(boxes) + 1, np.int64),
         )
         clipping.overlaps(triangles, boxes, size, pixels, areas, starts)
-        overlap = csc_array(
-            (areas[: starts[-1]], pixels[: starts[-1]], starts), (size**2, len(boxes))
-        ).tocsr()
+        overlap = csc_array((areas[: starts[-1]], pixels[: starts[-1]], starts), (size**2, len(boxes))).tocsr()
         self._set(
             size=size,
             extent=(left, left + side, bottom, bottom + side),
@@ -74,9 +70,7 @@ class Raster(Immutable):
         """(..., K) element values to (..., size, size) pixels, NaN outside the body."""
         array, count = _checks.numeric("values", values), self.overlap.shape[1]
         if array.shape[-1:] != (count,):
-            raise InputError(
-                f"values must have one entry for each of {count} elements last, not shape {array.shape}"
-            )
+            raise InputError(f"values must have one entry for each of {count} elements last, not shape {array.shape}")
         scale = 1 / np.where(self.inside.ravel(), self.overlap.sum(axis=1), np.nan)
         pixels = (self.overlap @ array.reshape(-1, count).T).T * scale
         return np.asarray(pixels.reshape(*array.shape[:-1], self.size, self.size))

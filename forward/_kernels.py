@@ -101,9 +101,7 @@ def reciprocity_jacobian(
                 )
             if dimension == 3:
                 for k in range(span):
-                    products[k] += (
-                        sizes[k] * (slopes[a, 2, k] - slopes[b, 2, k]) * (slopes[c, 2, k] - slopes[d, 2, k])
-                    )
+                    products[k] += sizes[k] * (slopes[a, 2, k] - slopes[b, 2, k]) * (slopes[c, 2, k] - slopes[d, 2, k])
             count = span
             while count > block:  # Children come in powers of two: add them pairwise.
                 count //= 2
@@ -129,8 +127,6 @@ def gradient_products(
                 a, b, total = elements[element, i], elements[element, j], out[element // children]
                 for field in range(first.shape[1]):
                     total += (
-                        weight
-                        * (first[a, field] - first[origin, field])
-                        * (second[b, field] - second[origin, field])
+                        weight * (first[a, field] - first[origin, field]) * (second[b, field] - second[origin, field])
                     )
                 out[element // children] = total

@@ -49,9 +49,7 @@ class System:
         )
         self._contact_owner = contacts[:, -1] - self.node_count
         dimension = mesh.dimension
-        shares = np.where(
-            (self._corners == dimension).any(axis=1), -1 / dimension, 1 / (dimension * (dimension + 1))
-        )
+        shares = np.where((self._corners == dimension).any(axis=1), -1 / dimension, 1 / (dimension * (dimension + 1)))
         self._contact_weights = np.outer(mesh._facet_sizes(contacts[:, :-1]), shares)
         self._builtin: builtin.Pattern | None = None
         self._cholmod: cholmod.Pattern | None = None
@@ -59,9 +57,7 @@ class System:
     def stiffness(self, conductivity: Array) -> Array:
         """The body's part of each edge's value, for one conductivity for each coarse element."""
         values = np.zeros(len(self.edges), conductivity.dtype)
-        _kernels.add_stiffness(
-            self.volumes, self.gradients, self._corners, self._element_edges, conductivity, values
-        )
+        _kernels.add_stiffness(self.volumes, self.gradients, self._corners, self._element_edges, conductivity, values)
         return values
 
     def fields(self, conductivity: Array, admittance: Array, solver: str) -> Array:
@@ -71,21 +67,17 @@ class System:
         columns. A leak at an electrode would cost digits when its contact impedance is large.
         """
         conductivity = conductivity.astype(np.result_type(conductivity, admittance))
-        ground = self.mesh.elements[
-            np.argmax(np.abs(conductivity)) * (len(self.volumes) // len(conductivity)), 0
-        ]
+        ground = self.mesh.elements[np.argmax(np.abs(conductivity)) * (len(self.volumes) // len(conductivity)), 0]
         diagonal, values, leak = self._assemble(conductivity, admittance, ground)
         currents = np.zeros((self.size, len(admittance)), values.dtype)
         currents[self.node_count :] = np.eye(len(admittance))
         try:
             if not self._uses_cholmod(solver, values):
-                solve: Callable[[Array], Array] = self._builtin_pattern().factorize(diagonal, values).solve
+                solve: Callable[[Array], Array] = builtin.Factor(self._builtin_pattern(), diagonal, values).solve
             elif values.dtype.kind == "f":
                 solve = self._cholmod_solver(diagonal, values)
             else:  # The same body without its phases is a close, real preconditioner.
-                solve_real = self._cholmod_solver(
-                    *self._assemble(abs(conductivity), abs(admittance), ground)[:2]
-                )
+                solve_real = self._cholmod_solver(*self._assemble(abs(conductivity), abs(admittance), ground)[:2])
                 solve = partial(
                     cholmod.solve_complex, cholmod.symmetric_matrix(self.edges, diagonal, values), solve_real
                 )
@@ -115,11 +107,7 @@ class System:
     def _uses_cholmod(self, solver: str, values: Array) -> bool:
         if solver != "auto":
             return solver == "cholmod"
-        return (
-            values.dtype.kind == "f"
-            and self.size >= _CHOLMOD_FROM[self.mesh.dimension]
-            and cholmod.available()
-        )
+        return values.dtype.kind == "f" and self.size >= _CHOLMOD_FROM[self.mesh.dimension] and cholmod.available()
 
     def _cholmod_solver(self, diagonal: Array, values: Array) -> Callable[[Array], Array]:
         if self._cholmod is None:
@@ -153,5 +141,4 @@ def _graph(mesh: Mesh) -> tuple[Array, Array, Array]:
     owners = np.repeat(np.arange(len(mesh.electrodes)), [len(facets) for facets in mesh.electrodes])
     contacts = np.column_stack([np.concatenate(mesh.electrodes), owners + len(mesh.nodes)])
     everything = frozen(np.concatenate([mesh.elements, contacts]))
-    size = len(mesh.nodes) + len(mesh.electrodes)
-    return contacts, *simplices.number_parts(everything, simplices.EDGES[mesh.dimension], size)
+    return contacts, *simplices.number_parts(everything, simplices.EDGES[mesh.dimension])

@@ -54,19 +54,14 @@ class ElectrodeModel(Immutable):
                 f"the protocol has {protocol.electrodes} electrodes but the mesh has {len(mesh.electrodes)}. "
                 "Build both with the same `electrodes`"
             )
-        impedance = _checks.one_or_each(
-            "contact_impedance", contact_impedance, protocol.electrodes, of="electrode"
-        )
+        impedance = _checks.one_or_each("contact_impedance", contact_impedance, protocol.electrodes, of="electrode")
         passive = (impedance.real >= 0) & (impedance != 0)
         _checks.require("contact_impedance", impedance, passive, "positive, in Ω m²", of="electrode")
         if mesh.dimension == 2:
             thickness = 1.0 if thickness is None else _checks.positive("thickness", thickness)
         elif thickness is not None:
             raise InputError("thickness is for 2-D meshes; leave it out for a 3-D mesh")
-        if (
-            _checks.choice("solver", solver, ("auto", "builtin", "cholmod")) == "cholmod"
-            and not cholmod.available()
-        ):
+        if _checks.choice("solver", solver, ("auto", "builtin", "cholmod")) == "cholmod" and not cholmod.available():
             raise InputError(
                 'solver="cholmod" needs scikit-sparse. Install SuiteSparse, then run '
                 "pip install 'scikit-sparse>=0.4.16,<0.5' (the `cholmod` extra)"

@@ -7,7 +7,6 @@ number of independent channels. A prime is the conjugate transpose.
 import math
 
 import numpy as np
-from scipy import linalg
 
 from eitcore._linalg.threads import threads_for
 from eitcore._redundancy import distinct_channels, independent_channels
@@ -40,19 +39,16 @@ def reconstruction_matrix(
             adjoint *= strength
             data_map = np.eye(len(basis))
         else:
-            orthonormal, triangle = linalg.qr(
-                strength[:, None] * expansion, mode="economic", check_finite=False
-            )
+            orthonormal, triangle = np.linalg.qr(strength[:, None] * expansion)
             adjoint, data_map = adjoint @ triangle.T, orthonormal.T
         transposed, regularization = _solve(adjoint, data_map, prior, regularization)
-    transposed = transposed.take(group, axis=0)
+    if len(distinct) < len(channels):  # Otherwise the groups are the channels, in their order.
+        transposed = transposed.take(group, axis=0)
     transposed *= pooling[:, None]
     return transposed.T, regularization
 
 
-def _solve(
-    adjoint: Array, data_map: Array, prior: Identity, regularization: float | None
-) -> tuple[Array, float]:
+def _solve(adjoint: Array, data_map: Array, prior: Identity, regularization: float | None) -> tuple[Array, float]:
     """The transpose of (J'J + λ²R)⁻¹J' @ data_map, for `adjoint` = J'; and λ."""
     if not prior.frees_constants:
         return _solve_penalised(adjoint, data_map, prior, regularization)
@@ -70,21 +66,18 @@ def _solve(
 def _solve_penalised(
     adjoint: Array, data_map: Array, prior: Identity, regularization: float | None
 ) -> tuple[Array, float]:
-    whitened = prior.whiten(adjoint)
+    count, rank = adjoint.shape
+    arranged = prior.whiten(adjoint)
+    whitened = arranged[:, :rank]
     gram = whitened.conj().T @ whitened
     if regularization is None:
         regularization = _default_regularization(gram)
-    if gram.trace().real < _WORST_CONDITION * regularization**2:
-        gram.flat[:: len(gram) + 1] += regularization**2
-        coefficients = linalg.cho_solve(
-            linalg.cho_factor(gram, check_finite=False), data_map, check_finite=False
-        )
+    if math.sqrt(gram.trace().real / _WORST_CONDITION) < regularization:
+        gram.flat[:: rank + 1] += regularization * regularization
     else:
-        stacked = np.vstack([whitened, regularization * np.eye(len(gram))])
-        orthonormal, triangle = linalg.qr(stacked, mode="economic", overwrite_a=True, check_finite=False)
-        whitened = np.ascontiguousarray(orthonormal[: len(whitened)])
-        coefficients = linalg.solve_triangular(triangle, data_map, trans="C", check_finite=False)
-    return coefficients.T @ prior.color(whitened).T, regularization
+        orthonormal, triangle = np.linalg.qr(np.vstack([whitened, regularization * np.eye(rank)]))
+        whitened[:], gram = orthonormal[:count], triangle.conj().T
+    return np.linalg.solve(gram, data_map).T @ prior.color(arranged, rank).T, regularization
 
 
 def _default_regularization(gram: Array) -> float:
@@ -92,11 +85,9 @@ def _default_regularization(gram: Array) -> float:
 
     A count has no unit, so current, thickness, weights and the units of length do not change the image.
     """
-    squares = linalg.eigvalsh(gram, check_finite=False).clip(0)
+    squares = np.linalg.eigvalsh(gram).clip(0)
     if not squares[-1] > 0:
-        raise InputError(
-            "the channels in use carry no information on the image. Use more channels, or another prior"
-        )
+        raise InputError("the channels in use carry no information on the image. Use more channels, or another prior")
     goal = min(3 * math.sqrt(len(squares)), 0.75 * np.count_nonzero(squares > 1e-12 * squares[-1]))
     low, high = 1e-14 * squares[-1], squares[-1]
     for _ in range(56):

@@ -66,9 +66,7 @@ def load(path: FilePath) -> dict[str, Any]:
         state = {name: np.asfortranarray(group[name][()]) for name in _ARRAYS}
         shape = (len(mesh.elements), len(model.protocol))
         if [state[name].shape for name in _ARRAYS] != [shape, shape[:1], shape[1:]]:
-            raise FileError(
-                f"{path} is damaged: its matrix, background and weights do not fit its mesh and protocol"
-            )
+            raise FileError(f"{path} is damaged: its matrix, background and weights do not fit its mesh and protocol")
         return {
             "model": model,
             **state,

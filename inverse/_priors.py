@@ -10,16 +10,16 @@ PRIORS = ("laplacian", "graph", "eidors", "tikhonov")
 
 
 class Identity:
-    """R = I. Both methods take (K, columns) arrays and may overwrite them."""
+    """R = I."""
 
     frees_constants = False
 
     def whiten(self, x: Array) -> Array:
-        """C'⁻¹x, with rows in an order that `color` undoes."""
+        """C'⁻¹x for (K, columns), in a layout of its own: rows in any order, and maybe more columns of zeros."""
         return x
 
-    def color(self, x: Array) -> Array:
-        """C⁻¹x."""
+    def color(self, x: Array, columns: int) -> Array:
+        """C⁻¹x, from that layout back to (K, columns). Overwrites `x`."""
         return x
 
 
@@ -30,13 +30,13 @@ class SquaredLaplacian(Identity):
         self.factor = _factorize(mesh, mesh._laplacian_diagonal(graph=False), 1.0)
 
     def whiten(self, x: Array) -> Array:
-        x = x.take(self.factor.pattern.order, axis=0)
-        self.factor.solve_in_order(x.view(np.float64))
+        x = self.factor.arrange(x)
+        self.factor.solve_arranged(x)
         return x
 
-    def color(self, x: Array) -> Array:
-        self.factor.solve_in_order(x.view(np.float64))
-        return x.take(self.factor.pattern.rank, axis=0)
+    def color(self, x: Array, columns: int) -> Array:
+        self.factor.solve_arranged(x)
+        return self.factor.restore(x[:, :columns])
 
 
 class GraphLaplacian(Identity):
@@ -48,18 +48,17 @@ class GraphLaplacian(Identity):
         diagonal = mesh._laplacian_diagonal(graph=True)
         diagonal[0] += 1
         self.factor = _factorize(mesh, diagonal, scale)
-        self.inverse_roots = 1 / np.sqrt(self.factor.pivots)[:, None]
+        self.inverse_roots = np.sqrt(self.factor.inverse_pivots)
 
     def whiten(self, x: Array) -> Array:
-        x = x.take(self.factor.pattern.order, axis=0)
-        self.factor.solve_lower(x.view(np.float64))
-        x *= self.inverse_roots
+        x = self.factor.arrange(x)
+        self.factor.solve_lower(x)
+        x *= self.inverse_roots[:, None]
         return x
 
-    def color(self, x: Array) -> Array:
-        x *= self.inverse_roots
-        self.factor.solve_upper(x.view(np.float64))
-        return x.take(self.factor.pattern.rank, axis=0)
+    def color(self, x: Array, columns: int) -> Array:
+        self.factor.solve_upper(x, self.inverse_roots)
+        return self.factor.restore(x[:, :columns])
 
 
 def build_prior(name: str, mesh: Mesh) -> Identity:
@@ -73,4 +72,4 @@ def build_prior(name: str, mesh: Mesh) -> Identity:
 def _factorize(mesh: Mesh, diagonal: Array, scale: float) -> builtin.Factor:
     edges = np.array(mesh._neighbours)
     pattern = builtin.Pattern(edges, builtin.elimination_rank(edges, len(diagonal)))
-    return pattern.factorize(scale * diagonal, np.full(len(edges), -scale))
+    return builtin.Factor(pattern, scale * diagonal, np.full(len(edges), -scale))

@@ -43,9 +43,7 @@ def find_artery(changes: ArrayLike, mesh: Mesh, *, threshold: float = 0.5) -> Ar
     _checks.instance("mesh", mesh, Mesh)
     series = _checks.numeric("changes", changes, real=True)
     if series.ndim != 2 or len(series) < 2 or series.shape[1] != len(mesh.elements):
-        raise InputError(
-            f"changes must have shape (T, {len(mesh.elements)}) with T ≥ 2 frames, not {series.shape}"
-        )
+        raise InputError(f"changes must have shape (T, {len(mesh.elements)}) with T ≥ 2 frames, not {series.shape}")
     _checks.require("changes", series, np.isfinite(series), "finite", of="entry")
     if not 0 < _checks.finite("threshold", threshold) <= 1:
         raise InputError(f"threshold must be above 0 and at most 1, not {threshold:g}")

@@ -46,18 +46,14 @@ def fit_background(
         step = np.vdot(slope, measured - simulated) / np.vdot(slope, slope)
         if abs(step) < 1e-9 * abs(resistivity):
             break
-        resistivity = (
-            resistivity + step if (resistivity + step).real > resistivity.real / 10 else resistivity / 10
-        )
+        resistivity = resistivity + step if (resistivity + step).real > resistivity.real / 10 else resistivity / 10
         if abs(resistivity) * np.linalg.norm(unit) < 1e-9 * np.linalg.norm(measured):
             raise InputError(
                 "no conductivity fits the reference: the model's contact_impedance alone gives larger "
                 "voltages on its driven electrodes. Lower it, or mask those channels"
             )
     else:
-        warn(
-            f"the background fit still moved by {abs(step / resistivity):.1e} of its value after {_MOST_STEPS} steps"
-        )
+        warn(f"the background fit still moved by {abs(step / resistivity):.1e} of its value after {_MOST_STEPS} steps")
     if (match := likeness(simulated, measured)) < POOR_LIKENESS:
         warn(
             f"the reference fits a uniform body poorly (likeness {match:.2f}; 1 is perfect). "

@@ -82,9 +82,7 @@ class DifferenceImager(Immutable):
         gains = np.ones(np.count_nonzero(used))
         if normalize:
             voltages = solution.voltages()
-            _refuse_zeros(
-                "the model's voltage", voltages, used & (abs(voltages) <= 1e-9 * abs(voltages).max())
-            )
+            _refuse_zeros("the model's voltage", voltages, used & (abs(voltages) <= 1e-9 * abs(voltages).max()))
             gains = 1 / voltages[used]
         channels, penalty = model.protocol.channels[used], build_prior(prior, model.mesh)
         matrix, regularization = reconstruction_matrix(
@@ -96,9 +94,7 @@ class DifferenceImager(Immutable):
         self._set(matrix=matrix, regularization=regularization)
 
     def __repr__(self) -> str:
-        return (
-            f"DifferenceImager({self.model}, prior={self.prior!r}, regularization={self.regularization:.3g})"
-        )
+        return f"DifferenceImager({self.model}, prior={self.prior!r}, regularization={self.regularization:.3g})"
 
     @cached_property
     def raster(self) -> Raster:
@@ -143,9 +139,7 @@ class DifferenceImager(Immutable):
                 pixels = np.ascontiguousarray(take(differences)) @ self._pixel_matrix
         return np.asarray(pixels.reshape(*differences.shape[:-1], self.image_size, self.image_size))
 
-    def _differences(
-        self, frames: ArrayLike, reference: ArrayLike, single: bool = False, first: int = 0
-    ) -> Array:
+    def _differences(self, frames: ArrayLike, reference: ArrayLike, single: bool = False, first: int = 0) -> Array:
         """ΔV, zero on unused channels. It is formed in double precision even when returned in `single`."""
         used = self.weights > 0
         values, base = _checks.numeric("frames", frames), checked_reference(reference, used)

@@ -11,41 +11,45 @@ EDGES = {
     3: np.array([[0, 1], [0, 2], [0, 3], [1, 2], [1, 3], [2, 3]]),
 }
 FACETS = {2: EDGES[2], 3: np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]])}
+_MIXERS = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9], np.uint64)
 
 
 @kernel
-def number_parts(simplices: Array, corners: Array, node_count: int) -> tuple[Array, Array]:
+def number_parts(simplices: Array, corners: Array) -> tuple[Array, Array]:
     """Number the distinct edges or faces that the rows of `corners` pick from each simplex.
 
     Returns the number of each part, (simplices, parts of one), and each part's nodes, ascending.
     """
+    u = np.uint64
     count, per_simplex, size = len(simplices), len(corners), corners.shape[1]
     numbers = np.empty((count, per_simplex), np.uint32)
-    parts = np.empty((count * per_simplex, size), np.uint32)
-    # Parts that share their lowest node form a linked list; 0 ends it, so links hold number + 1.
-    latest = np.zeros(node_count, np.uint32)
-    earlier = np.empty(count * per_simplex + 1, np.uint32)
-    keys = np.empty(count * per_simplex + 1, np.int64)
-    found = 0
+    # A hash table of rows of `parts`, where row 0 marks a free slot. Only collisions branch.
+    parts = np.zeros((count * per_simplex + 2, size), np.uint32)
+    bits = 4
+    while 1 << bits < 2 * count * per_simplex:
+        bits += 1
+    table = np.zeros(1 << bits, np.uint32)
+    shift, last_slot, fresh = u(64 - bits), u(len(table) - 1), u(1)
     for simplex in range(count):
         for local in range(per_simplex):
-            first = simplices[simplex, np.uint32(corners[local, 0])]
-            second = simplices[simplex, np.uint32(corners[local, 1])]
-            third = simplices[simplex, np.uint32(corners[local, size - 1])]
+            first = u(simplices[simplex, u(corners[local, 0])])
+            second = u(simplices[simplex, u(corners[local, 1])])
+            third = u(simplices[simplex, u(corners[local, size - 1])])
             low, high = min(first, second, third), max(first, second, third)
             middle = first + second + third - low - high if size == 3 else high
-            key = middle * node_count + high
-            link = latest[np.uint32(low)]
-            while link and keys[link] != key:
-                link = earlier[link]
-            if not link:
-                parts[found, 0], parts[found, 1], parts[found, size - 1] = low, middle, high
-                found += 1
-                link = np.uint32(found)
-                keys[link], earlier[link] = key, latest[np.uint32(low)]
-                latest[np.uint32(low)] = link
-            numbers[simplex, local] = link - 1
-    return numbers, parts[:found]
+            slot = ((low * _MIXERS[0] ^ middle * _MIXERS[1] ^ high * _MIXERS[2]) * _MIXERS[0]) >> shift
+            while True:
+                row = u(table[slot])
+                differs = (parts[row, 0] ^ low) | (parts[row, 1] ^ middle) | (parts[row, u(size - 1)] ^ high)
+                if not min(row, differs):
+                    break
+                slot = (slot + u(1)) & last_slot
+            parts[fresh, 0], parts[fresh, 1], parts[fresh, u(size - 1)] = low, middle, high
+            is_new = u(row == 0)
+            table[slot] = row = row + is_new * fresh
+            fresh += is_new
+            numbers[simplex, local] = row - u(1)
+    return numbers, parts[1:fresh]
 
 
 @kernel

@@ -5,7 +5,8 @@ import numpy as np
 from eitcore._kernels import kernel
 from eitcore._types import Array
 
-WIDEST_PANEL = 96
+_WIDEST_PANEL = 96
+_FREE_ZEROS = 16  # A column joins a panel if that stores no more zeros than this, plus half a column.
 
 
 @kernel
@@ -55,58 +56,86 @@ def postorder(starts: Array, earlier: Array) -> Array:
 
 @kernel
 def find_panels(starts: Array, later: Array, rows: Array) -> tuple[Array, Array]:
-    """Gather neighbouring columns of equal structure into panels (supernodes).
+    """Gather neighbouring columns of nearly equal structure into panels (supernodes).
 
-    Returns each panel's first column and the start of its sorted rows in `rows`, its own columns
+    Returns each panel's first column and the start of its rows in `rows`, its own columns
     included. Both are empty if `rows` is too short.
     """
-    count = len(starts) - 1
-    table = np.zeros((5, count + 2), np.uint32)
+    u = np.uint64
+    count, one = u(len(starts) - 1), u(1)
+    table = np.zeros((5, len(starts) + 1), np.uint32)
     first_column, row_starts, marked = table[0], table[1], table[2]
     child, sibling = table[3], table[4]  # Panels below each column, as number + 1.
-    panels = used = column = 0
+    panels = used = column = u(0)
     while column < count:
-        if used + 2 * count > len(rows):
+        if used + u(2) * count > u(len(rows)):
             return first_column[:0], row_starts[:0]
         first, begin = column, used
-        panels += 1
-        marked[column] = panels
-        rows[used] = column
-        used += 1
+        panels += one
+        marked[column], rows[used] = panels, column
+        used += one
         while True:
             before = used
-            for at in range(starts[column], starts[column + 1]):
-                if marked[later[at]] != panels:
-                    marked[later[at]] = panels
-                    rows[used] = later[at]
-                    used += 1
+            for at in range(starts[column], starts[column + one]):
+                row = rows[used] = later[at]
+                used += u(marked[row] != panels)
+                marked[row] = panels
             below = child[column]
             while below:
-                for at in range(row_starts[below - 1], row_starts[below]):
-                    if rows[at] > column and marked[rows[at]] != panels:
-                        marked[rows[at]] = panels
-                        rows[used] = rows[at]
-                        used += 1
+                for at in range(row_starts[below - one], row_starts[below]):
+                    row = rows[used] = rows[at]
+                    used += u((row > column) & (marked[row] != panels))
+                    marked[row] = panels
                 below = sibling[below]
-            # A column joins the panel if that stores few zeros.
-            if (used - before) * (column - first) > 4 + (before - begin) // 4:
+            if (used - before) * (column - first) > u(_FREE_ZEROS) + (before - begin) // u(2):
                 used = before
                 break
-            column += 1
-            if column == count or marked[column] != panels or column - first == WIDEST_PANEL:
+            column += one
+            if column == count or marked[column] != panels or column - first == u(_WIDEST_PANEL):
                 break
-        gap = (used - begin) // 3 + 1  # Shell sort; most lists are short and nearly in order.
-        while gap:
-            gap = 1 if gap < 8 else gap
-            for at in range(begin + gap, used):
-                row, hole = rows[at], at
-                while hole - gap >= begin and rows[np.uint32(hole - gap)] > row:
-                    rows[np.uint32(hole)] = rows[np.uint32(hole - gap)]
-                    hole -= gap
-                rows[np.uint32(hole)] = row
-            gap //= 3
         first_column[panels], row_starts[panels] = column, used
-        if used - begin > column - first:
-            parent = rows[begin + column - first]
-            sibling[panels], child[parent] = child[parent], panels
-    return first_column[: panels + 1], row_starts[: panels + 1]
+        parent = count
+        for at in range(begin, used):
+            parent = min(parent, u(rows[at]) if rows[at] >= column else count)
+        sibling[panels], child[parent] = child[parent], panels
+    return first_column[: panels + one], row_starts[: panels + one]
+
+
+@kernel
+def sort_rows(row_starts: Array, rows: Array, count: int) -> None:
+    """Sort each panel's rows, all at once: list the panels of each row, then deal the rows out in order."""
+    ends = np.zeros(count + 1, np.uint32)
+    for at in range(len(rows)):
+        ends[rows[at] + 1] += 1
+    for row in range(count):
+        ends[row + 1] += ends[row]
+    owners, ordered = np.empty(len(rows), np.uint32), np.empty(len(rows), np.uint32)
+    for panel in range(len(row_starts) - 1):
+        for at in range(row_starts[panel], row_starts[panel + 1]):
+            owners[ends[rows[at]]], ordered[ends[rows[at]]] = panel, rows[at]
+            ends[rows[at]] += 1
+    free = row_starts.copy()
+    for at in range(len(rows)):
+        rows[free[owners[at]]] = ordered[at]
+        free[owners[at]] += 1
+
+
+@kernel
+def measure_panels(first_column: Array, row_starts: Array, rows: Array, offsets: Array) -> tuple[int, int, int]:
+    """Fill `offsets`, and return the lengths that `factorize` needs of `scaled`, `front` and `stack`."""
+    parents, ends = np.zeros(len(offsets) + 1, np.int64), np.zeros(len(offsets) + 1, np.int64)
+    total = depth = largest_panel = largest_front = largest_stack = 0
+    for panel in range(len(offsets) - 1):
+        width = np.int64(first_column[panel + 1]) - np.int64(first_column[panel])
+        height = np.int64(row_starts[panel + 1]) - np.int64(row_starts[panel])
+        stride = (height + 7) // 8 * 8
+        total += stride * width
+        offsets[panel + 1] = total
+        while depth and parents[depth] < first_column[panel + 1]:
+            depth -= 1
+        largest_panel, largest_front = max(largest_panel, stride * width), max(largest_front, stride * (height + 3))
+        if height > width:
+            depth += 1
+            parents[depth], ends[depth] = rows[row_starts[panel] + width], ends[depth - 1] + stride * (height - width)
+            largest_stack = max(largest_stack, ends[depth] + 3 * stride)
+    return largest_panel, largest_front, largest_stack

@@ -3,7 +3,7 @@
 import numpy as np
 
 from eitcore._kernels import factor, ordering, symbolic
-from eitcore._linalg.threads import threads_for
+from eitcore._kernels.lanes import padded
 from eitcore._types import Array
 
 
@@ -19,8 +19,6 @@ class Pattern:
         count = len(rank)
         starts, earlier, _ = symbolic.group_edges(edges, rank, False)
         self.rank = symbolic.postorder(starts, earlier).take(rank)
-        self.order = np.empty(count, np.intp)
-        self.order[self.rank] = np.arange(count)
         self.entries = symbolic.group_edges(edges, self.rank, True)
         capacity = 4 * (len(edges) + count)
         while True:
@@ -29,48 +27,65 @@ class Pattern:
             if len(first_column):
                 break
             capacity *= 4
-        heights = row_starts[1:] - row_starts[:-1]
-        sizes = np.multiply(first_column[1:] - first_column[:-1], heights, dtype=np.uint64)
-        offsets = np.zeros(len(first_column), np.uint64)
-        sizes.cumsum(out=offsets[1:])
-        self.panels = (first_column, row_starts, rows[: row_starts[-1]], offsets)
-        self.size = int(offsets[-1])
-        self.largest_panel = int(sizes.max())
-        self.work = float(sizes @ heights) / 2
-
-    def factorize(self, diagonal: Array, off_diagonal: Array) -> "Factor":
-        return Factor(self, diagonal, off_diagonal)
+        rows, offsets = rows[: row_starts[-1]], np.zeros(len(first_column), np.uint64)
+        symbolic.sort_rows(row_starts, rows, count)
+        self.panels = (first_column, row_starts, rows, offsets)
+        self.scratch_sizes = symbolic.measure_panels(*self.panels)
 
 
 class Factor:
-    """P A P' = L D L' of one matrix. Right-hand sides are the columns of (rows, sides) arrays."""
+    """P A P' = L D L' of one matrix.
+
+    Right-hand sides are the columns of (rows, sides) arrays. The solves work in place on the
+    layout that `arrange` makes and `restore` undoes.
+    """
 
     def __init__(self, pattern: Pattern, diagonal: Array, off_diagonal: Array) -> None:
-        self.pattern = pattern
-        self.pivots = diagonal.take(pattern.order)
-        self.values = np.zeros(pattern.size, diagonal.dtype)
-        scratch = np.empty((2, pattern.largest_panel), diagonal.dtype)
-        with threads_for(pattern.work / 100):  # Panels are narrow, so threads pay late.
-            factor.factorize(
-                *pattern.panels, *pattern.entries, off_diagonal, self.pivots, self.values, *scratch
-            )
-        if not (np.isfinite(self.pivots).all() and self.pivots.all()):
+        self.pattern, kind = pattern, diagonal.dtype
+        pivots = np.empty_like(diagonal)
+        pivots[pattern.rank] = diagonal
+        self.values = _aligned(int(pattern.panels[-1][-1]), kind)
+        scaled, front, stack = (_aligned(size, kind) for size in pattern.scratch_sizes)
+        front.fill(0)
+        done = factor.factorize(
+            *pattern.panels, *pattern.entries, off_diagonal, pivots, self.values, scaled, front, stack
+        )
+        if not (done and np.isfinite(pivots).all()):
             raise np.linalg.LinAlgError("the matrix is singular to working precision")
+        self.inverse_pivots = 1 / pivots
 
     def solve(self, sides: Array) -> Array:
         """A⁻¹ sides."""
-        x = sides.take(self.pattern.order, axis=0).astype(self.values.dtype, copy=False)
-        self.solve_in_order(x)
-        return x.take(self.pattern.rank, axis=0)
+        x = self.arrange(sides)
+        self.solve_arranged(x)
+        return self.restore(x[:, : sides.shape[1]])
 
-    def solve_in_order(self, x: Array) -> None:
-        """Overwrite `x`, whose rows are in elimination order, with A⁻¹x."""
+    def arrange(self, sides: Array) -> Array:
+        """A copy with its rows in elimination order and its columns padded with zeros to whole lanes."""
+        count, width = sides.shape
+        x = _aligned(count * padded(width), np.result_type(sides, self.values)).reshape(count, -1)
+        x[self.pattern.rank, :width] = sides
+        x[:, width:] = 0
+        return x
+
+    def restore(self, x: Array) -> Array:
+        return np.asarray(x[self.pattern.rank])
+
+    def solve_arranged(self, x: Array) -> None:
         self.solve_lower(x)
-        x *= (1 / self.pivots)[:, None]
-        self.solve_upper(x)
+        self.solve_upper(x, self.inverse_pivots)
 
     def solve_lower(self, x: Array) -> None:
-        factor.solve_lower(*self.pattern.panels, self.values, x)
+        """x ← L⁻¹x. A real factor takes complex sides as twice as many real ones."""
+        factor.solve_lower(*self.pattern.panels, self.values, x.view(self.values.dtype))
 
-    def solve_upper(self, x: Array) -> None:
-        factor.solve_upper(*self.pattern.panels, self.values, x)
+    def solve_upper(self, x: Array, scales: Array) -> None:
+        """x ← L'⁻¹ diag(scales) x."""
+        factor.solve_upper(*self.pattern.panels, self.values, scales, x.view(self.values.dtype))
+
+
+def _aligned(size: int, kind: np.dtype[np.generic]) -> Array:
+    """An empty array that starts on a cache line, so that no group of lanes straddles two."""
+    raw = np.empty(size * kind.itemsize + 64, np.uint8)
+    start = -raw.__array_interface__["data"][0] % 64
+    return raw[start : start + size * kind.itemsize].view(kind)

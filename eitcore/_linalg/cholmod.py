@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from eitcore._linalg import threads
 from eitcore._types import Array
 
 _TOLERANCE = 1e-15
@@ -22,6 +23,7 @@ def available() -> bool:
         import sksparse.cholmod  # noqa: F401
     except ImportError:
         return False
+    threads.libraries.cache_clear()  # CHOLMOD brings its own BLAS.
     return True
 
 
@@ -78,7 +80,5 @@ def solve_complex(matrix: Any, solve_real: Callable[[Array], Array], sides: Arra
         residual -= step * image
         correction = precondition(residual)
         previous, product = product, (residual * correction).sum(axis=0)
-        direction = correction + direction * np.divide(
-            product, previous, out=np.zeros_like(product), where=active
-        )
+        direction = correction + direction * np.divide(product, previous, out=np.zeros_like(product), where=active)
     raise np.linalg.LinAlgError('the complex iteration did not converge; solver="builtin" needs none')

@@ -6,18 +6,18 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
 
 _THREADED_WORK = 1e9
 _lock = threading.Lock()
 _users = 0
-_limit: Any = None
+_before: list[tuple[Any, int]] = []
 
 
 @cache
-def _controller() -> Any:
-    return ThreadpoolController().select(user_api="blas")
+def libraries() -> list[Any]:
+    """The BLAS libraries loaded. Clear this cache after loading another."""
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
 @contextmanager
@@ -26,13 +26,15 @@ def threads_for(multiplications: float) -> Iterator[None]:
 
     The limit is global, so it is counted: the last Python thread to leave restores it.
     """
-    global _users, _limit
+    global _users
     if multiplications >= _THREADED_WORK:
         yield
         return
     with _lock:
         if not _users:
-            _limit = _controller().limit(limits=1)
+            _before[:] = [(library, library.get_num_threads()) for library in libraries()]
+            for library, _ in _before:
+                library.set_num_threads(1)
         _users += 1
     try:
         yield
@@ -40,4 +42,5 @@ def threads_for(multiplications: float) -> Iterator[None]:
         with _lock:
             _users -= 1
             if not _users:
-                _limit.restore_original_limits()
+                for library, threads in _before:
+                    library.set_num_threads(threads)

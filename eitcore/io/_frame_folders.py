@@ -25,9 +25,7 @@ def _has_suffix(name: str, *suffixes: str) -> bool:
 
 def _names(folder: Path, *suffixes: str) -> Iterator[str]:
     with os.scandir(folder) as entries:
-        yield from (
-            entry.name for entry in entries if _has_suffix(entry.name, *suffixes) and not entry.is_dir()
-        )
+        yield from (entry.name for entry in entries if _has_suffix(entry.name, *suffixes) and not entry.is_dir())
 
 
 def _only(found: list[str], where: Path) -> str:
@@ -110,9 +108,7 @@ class FrameFiles:
         except Exception:
             with _stored.reading(self.describe(name), "readable"):
                 raise
-        raise FileError(
-            f"{self.describe(name)} is larger than {_LARGEST_FRAME >> 20} MiB, too large for one frame"
-        )
+        raise FileError(f"{self.describe(name)} is larger than {_LARGEST_FRAME >> 20} MiB, too large for one frame")
 
     def _list_folder(self, path: Path, kind: str) -> tuple[Iterable[str], list[str]]:
         setups = list(_names(self.folder, ".setup"))
@@ -125,9 +121,7 @@ class FrameFiles:
 
     def _list_archive(self, path: Path) -> tuple[Iterable[str], list[str]]:
         self.archive = zipfile.ZipFile(path)
-        members = [
-            (PurePosixPath(info.filename.replace("\\", "/")), info) for info in self.archive.infolist()
-        ]
+        members = [(PurePosixPath(info.filename.replace("\\", "/")), info) for info in self.archive.infolist()]
         folders = {str(place.parent) for place, _ in members if _has_suffix(place.name, ".eit")}
         if not folders:
             raise FileError(f"{path} holds no Sciospec .eit frames. Unpack it if it holds another format")
@@ -162,9 +156,7 @@ class FrameFiles:
             at = int(faults[0])
             before, after = self.names(at, at + 2)
             if not steps[at]:
-                raise FileError(
-                    f"{path} has frame {self.numbers[at]} twice: {before} and {after}. Remove one"
-                )
+                raise FileError(f"{path} has frame {self.numbers[at]} twice: {before} and {after}. Remove one")
             width, suffix = self.spellings[self.spelling_of[at]]
             raise FileError(
                 f"{path}: frame {self.stem}{self.numbers[at] + 1:0{width}}{suffix} is missing; {after} follows "

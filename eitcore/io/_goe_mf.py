@@ -25,9 +25,7 @@ def recognize(head: bytes) -> bool:
     if not np.isfinite(words).all():
         return False
     currents = words[_CURRENTS].astype(float) * _AMPERES_PER_UNIT
-    return bool(
-        np.mean(words >= 0) > 0.9 and 1e-5 < np.median(currents) < 0.1 and np.ptp(currents) <= currents.max()
-    )
+    return bool(np.mean(words >= 0) > 0.9 and 1e-5 < np.median(currents) < 0.1 and np.ptp(currents) <= currents.max())
 
 
 class GoeMf(RecordingFile):
@@ -47,13 +45,9 @@ class GoeMf(RecordingFile):
             )
         opening = self._words(0, min(len(self), 100))
         if not any(recognize(frame.tobytes()) for frame in opening):
-            raise FileError(
-                f"{path} is not a Goe-MF recording: its frames lack positive readings and their currents"
-            )
+            raise FileError(f"{path} is not a Goe-MF recording: its frames lack positive readings and their currents")
         if not opening[:, 38].any():
-            raise FileError(
-                f"{path} is the Goe-MF variant with 104 measurements, which eitcore does not read"
-            )
+            raise FileError(f"{path} is the Goe-MF variant with 104 measurements, which eitcore does not read")
         self.current = options.current or float(np.nanmedian(opening[:, _CURRENTS])) * _AMPERES_PER_UNIT
         drive, offset = np.divmod(np.arange(_READINGS), 13)
         # The readings are positive, so the current enters at i + 1.
@@ -63,9 +57,7 @@ class GoeMf(RecordingFile):
 
     def _words(self, start: int, stop: int) -> Array:
         with _stored.reading(self.path, "a Goe-MF recording"):
-            words = np.fromfile(
-                self.path, "<f4", (stop - start) * _FRAME_BYTES // 4, offset=start * _FRAME_BYTES
-            )
+            words = np.fromfile(self.path, "<f4", (stop - start) * _FRAME_BYTES // 4, offset=start * _FRAME_BYTES)
             return words.reshape(stop - start, _FRAME_BYTES // 4)
 
     def _read(self, start: int, stop: int) -> tuple[Array, Array]:

@@ -67,9 +67,7 @@ class Matlab(RecordingFile):
         else:
             with _stored.reading(self.path, _KIND):
                 listed = whosmat(self.path, appendmat=False)
-        return {
-            name: shape for name, shape, kind in listed if kind in _NUMERIC and len(shape) == 2 and all(shape)
-        }
+        return {name: shape for name, shape, kind in listed if kind in _NUMERIC and len(shape) == 2 and all(shape)}
 
     def _load(self, name: str, frames: slice = slice(None)) -> Array:
         """(frames, rows) of a matrix."""
@@ -83,9 +81,7 @@ class Matlab(RecordingFile):
             return np.asarray(array["real"] + 1j * array["imag"] if array.dtype.names else array)
 
     def _read(self, start: int, stop: int) -> tuple[Array, Array]:
-        frames = (
-            self._load(self._variable, slice(start, stop)) if self._array is None else self._array[start:stop]
-        )
+        frames = self._load(self._variable, slice(start, stop)) if self._array is None else self._array[start:stop]
         return frames[:, self._rows], self._even_times(start, stop)
 
 
@@ -123,11 +119,7 @@ def _label_rows(where: str, shape: tuple[int, ...], options: Options) -> tuple[P
             fits.update(every.select(kept) for kept in layouts if kept.sum() == rows)
     if len(fits) == 1:
         return fits.pop(), np.arange(rows)
-    problem = (
-        f"fit {' or '.join(sorted(str(fit.electrodes) for fit in fits))} electrodes"
-        if fits
-        else "fit no pattern"
-    )
+    problem = f"fit {' or '.join(sorted(str(fit.electrodes) for fit in fits))} electrodes" if fits else "fit no pattern"
     raise InputError(
         f"{where} has shape {shape}, and its {rows} rows {problem} with inject={inject} and measure={measure}. "
         "Check those and electrodes (--electrodes); each column must be one frame"

@@ -50,10 +50,5 @@ class Options:
     def allow(self, path: Path, kind: str, *names: str) -> None:
         """Refuse any other option, which would be ignored."""
         for field in fields(self):
-            if (
-                field.name not in (*names, "keep_driven", "margin")
-                and getattr(self, field.name) != field.default
-            ):
-                raise InputError(
-                    f"{field.name} does not apply to {path} ({kind}). Its options are {', '.join(names)}"
-                )
+            if field.name not in (*names, "keep_driven", "margin") and getattr(self, field.name) != field.default:
+                raise InputError(f"{field.name} does not apply to {path} ({kind}). Its options are {', '.join(names)}")

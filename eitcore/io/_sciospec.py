@@ -38,9 +38,7 @@ class Sciospec(RecordingFile):
         if options.electrodes:
             in_use = in_rows[: options.electrodes]
             if len(in_use) < options.electrodes:
-                raise InputError(
-                    f"electrodes is {options.electrodes}, but {self.path} has {len(in_rows)} channels"
-                )
+                raise InputError(f"electrodes is {options.electrodes}, but {self.path} has {len(in_rows)} channels")
         elif not in_use:  # Rows can be wider than the electrode count.
             in_use = [channel for channel in in_rows if channel <= drives.max()]
         if absent := sorted({*in_use, *drives.ravel().tolist()} - ({*in_use} & {*in_rows})):
@@ -52,9 +50,7 @@ class Sciospec(RecordingFile):
             raise FileError(f"{self.path} has {count} electrodes; the limit is {MOST_ELECTRODES}")
         pairs = np.array([[in_use.index(channel) for channel in drive] for drive in drives.tolist()])
         is_ring = count == 8 and np.isin((pairs[:, 1] - pairs[:, 0]) % 8, (3, 5)).all()
-        every = Protocol._from_drives(
-            pairs, count, int(is_ring) if options.measure is None else options.measure
-        )
+        every = Protocol._from_drives(pairs, count, int(is_ring) if options.measure is None else options.measure)
         rows = every._wanted(options.keep_driven, options.margin)
         self.protocol = every.select(rows)
         by_electrode = columns[:, [in_rows.index(channel) for channel in in_use]]
@@ -70,9 +66,7 @@ class Sciospec(RecordingFile):
             "the file does not say which pairs a differential reading spans"
         )
 
-    def _set_clock(
-        self, first: float, last: float, steps: int, stated_rate: float, has_fraction: bool = True
-    ) -> None:
+    def _set_clock(self, first: float, last: float, steps: int, stated_rate: float, has_fraction: bool = True) -> None:
         """Choose between time stamps (ms) and the stated rate, from the first and last frame, `steps` apart."""
         span = (last - first) / 1000
         self._first_stamp, self._uses_stamps, self._warned = first, has_fraction and span > 0, False

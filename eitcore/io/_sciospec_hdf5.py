@@ -30,9 +30,7 @@ class SciospecHdf5(Sciospec):
         with _stored.open_hdf5(path, _KIND) as file:
             if not recognize(file):
                 kind = file.attrs.get("format")
-                raise FileError(
-                    f"{path} is " + (f"an {kind}, not a recording" if kind else f"HDF5, but not {_KIND}")
-                )
+                raise FileError(f"{path} is " + (f"an {kind}, not a recording" if kind else f"HDF5, but not {_KIND}"))
             names = list(file["data"])
         if options.variable not in names and (options.variable or len(names) != 1):
             raise InputError(f"{path} has the data sets {names}: name one as `variable`")
@@ -58,9 +56,7 @@ class SciospecHdf5(Sciospec):
         if (np.count_nonzero(meters, axis=1) != 1).any() or (meters.sum(axis=1) != 1).any():
             raise self._refuse_differential()
         self.current = float(currents.max())
-        if ((currents == self.current).sum(axis=1) != 1).any() or (
-            (currents == -self.current).sum(axis=1) != 1
-        ).any():
+        if ((currents == self.current).sum(axis=1) != 1).any() or ((currents == -self.current).sum(axis=1) != 1).any():
             raise FileError(f"{path} does not drive one pair of electrodes at a time with one current")
         sweep = list(dict.fromkeys(frequencies.tolist()))
         chosen = np.flatnonzero(frequencies == sweep[self._pick_frequency(sweep, options.frequency)])

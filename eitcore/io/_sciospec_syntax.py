@@ -48,11 +48,7 @@ def recognize(head: bytes) -> str | None:
     lines = [line for _, line in _text.numbered_lines(_text.decode(head))[:4]]
     if lines and lines[0].lower().startswith("setup type"):
         return "setup"
-    if (
-        lines
-        and re.fullmatch(r"[0-9]{1,2}([.,]0*)?", lines[0])
-        and _text.number(lines[0]) >= _SHORTEST_HEADER
-    ):
+    if lines and re.fullmatch(r"[0-9]{1,2}([.,]0*)?", lines[0]) and _text.number(lines[0]) >= _SHORTEST_HEADER:
         return "frame"
     return None
 
@@ -74,9 +70,7 @@ def parse_frame(data: bytes, name: str) -> Frame:
     if not data.strip():
         raise FileError(f"{name} is empty: the frame was cut off. Restore it or remove it")
     if recognize(data[:4096]) != "frame":
-        raise FileError(
-            f"{name} is not a Sciospec text frame: its first line must be the header's length, such as 18"
-        )
+        raise FileError(f"{name} is not a Sciospec text frame: its first line must be the header's length, such as 18")
     text = _text.decode(data)
     lines = _text.numbered_lines(text)
     length = int(_text.number(lines[0][1]))
@@ -89,9 +83,7 @@ def parse_frame(data: bytes, name: str) -> Frame:
         )
     frequencies, current, frame_rate = _sweep(name, header[2:8])
     lists = {
-        key.strip(' "').lower(): (number, rest)
-        for number, line in header[8:]
-        for key, _, rest in [line.partition(":")]
+        key.strip(' "').lower(): (number, rest) for number, line in header[8:] for key, _, rest in [line.partition(":")]
     }
     in_use, in_rows = (
         _channel_list(name, *lists[key]) if key in lists else None
@@ -136,9 +128,7 @@ def _header_number(name: str, number: int, line: str) -> float:
 
 def _sweep(name: str, lines: list[tuple[int, str]]) -> tuple[tuple[float, ...], float, float]:
     """The frequencies, current and frame rate."""
-    lowest, highest, logarithmic, count, current, frame_rate = values = [
-        _header_number(name, *line) for line in lines
-    ]
+    lowest, highest, logarithmic, count, current, frame_rate = values = [_header_number(name, *line) for line in lines]
     demands = [
         (lowest > 0, "the lowest frequency must be positive"),
         (highest > 0 or count == 1, "the highest frequency must be positive"),
@@ -165,11 +155,7 @@ def _channel_list(name: str, number: int, text: str) -> tuple[int, ...] | None:
 
 
 def _drive(name: str, number: int, cells: list[str]) -> tuple[int, int]:
-    if (
-        len(cells) != 2
-        or not all(re.fullmatch("[0-9]{1,4}", cell) for cell in cells)
-        or int(cells[0]) == int(cells[1])
-    ):
+    if len(cells) != 2 or not all(re.fullmatch("[0-9]{1,4}", cell) for cell in cells) or int(cells[0]) == int(cells[1]):
         raise FileError(
             f"{name}, line {number}: expected the two channels of an injection, such as '1 4', "
             f"not {' '.join(cells)[:40]!r}. A line is missing or damaged"
@@ -201,9 +187,7 @@ def _body(
         width = width or len(cells) + len(cells) % 2
         if len(cells) != width:
             problem = f"line {number} has {len(cells)} numbers where {width} are expected"
-            raise (
-                _cut_off(name, problem) if len(cells) < width else FileError(f"{name} is damaged: {problem}")
-            )
+            raise (_cut_off(name, problem) if len(cells) < width else FileError(f"{name} is damaged: {problem}"))
         row: list[float] = []
         try:
             for cell in cells:

@@ -51,9 +51,7 @@ class SciospecText(Sciospec):
         self._shared = b"\n".join([*lines[self._stamp_line + 1 : length], b""]) if is_plain else None
 
         setup = (
-            syntax.parse_setup(files.load(files.setup), files.describe(files.setup))
-            if files.setup
-            else syntax.Setup()
+            syntax.parse_setup(files.load(files.setup), files.describe(files.setup)) if files.setup else syntax.Setup()
         )
         if settings.measure_mode != 1 or setup.measure_mode != 1:
             raise self._refuse_differential()
@@ -64,9 +62,7 @@ class SciospecText(Sciospec):
             self._refuse_partial_round()
 
         index = self._pick_frequency(settings.frequencies, options.frequency)
-        columns = np.arange(first.values.size // 2).reshape(len(first.drives), len(self.frequencies), -1)[
-            :, index
-        ]
+        columns = np.arange(first.values.size // 2).reshape(len(first.drives), len(self.frequencies), -1)[:, index]
         self._label(self._drives, settings.channels_in_rows, settings.channels_in_use, columns, options)
         self.current = settings.current
         steps = int(files.numbers[-1] - files.numbers[0])
@@ -74,9 +70,7 @@ class SciospecText(Sciospec):
 
     def _read(self, start: int, stop: int) -> tuple[Array, Array]:
         values = np.empty((stop - start, *self._first.values.shape))
-        stamps = [
-            self._parse(name, out) for name, out in zip(self._files.names(start, stop), values, strict=True)
-        ]
+        stamps = [self._parse(name, out) for name, out in zip(self._files.names(start, stop), values, strict=True)]
         steps = self._files.numbers[start:stop] - self._files.numbers[0]
         potentials = values.reshape(len(values), -1).view(np.complex128)
         return self._differences(potentials), self._times(np.array(stamps), steps)
@@ -91,9 +85,7 @@ class SciospecText(Sciospec):
         for field in fields(frame.settings):
             here, there = getattr(frame.settings, field.name), getattr(self._first.settings, field.name)
             if here != there:
-                raise self._mixed(
-                    name, self._first_name, f"{field.name.replace('_', ' ')} {here} against {there}"
-                )
+                raise self._mixed(name, self._first_name, f"{field.name.replace('_', ' ')} {here} against {there}")
         if frame.values.shape != out.shape:
             raise self._mixed(name, self._first_name, "rows of another length")
         out[:] = frame.values

@@ -59,9 +59,7 @@ def atomic(path: FilePath) -> Iterator[Path]:
         scratch.replace(target)
     except OSError as cause:
         reason = os.strerror(cause.errno) if cause.errno else cause
-        raise FileError(
-            f"cannot write {path}: {reason}. An earlier file of that name is unchanged"
-        ) from cause
+        raise FileError(f"cannot write {path}: {reason}. An earlier file of that name is unchanged") from cause
     finally:
         with suppress(OSError):
             scratch.unlink()

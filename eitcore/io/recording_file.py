@@ -60,9 +60,7 @@ class RecordingFile(ABC):
         described = {name: getattr(self, name) for name in ("protocol", "current", "frequency", "frame_rate")}
         return Recording.__new__(Recording)._set(voltages=voltages, times=times, **described)
 
-    def chunks(
-        self, start: int = 0, stop: int | None = None, *, size: int | None = None
-    ) -> Iterator[Recording]:
+    def chunks(self, start: int = 0, stop: int | None = None, *, size: int | None = None) -> Iterator[Recording]:
         """Frames `start` to `stop` - 1, `size` at a time; by default about 2 MB at a time."""
         size = self._chunk_frames if size is None else _checks.whole("size", size, 1)
         return (self.read(*piece) for piece in _pieces(*self._bounds(start, stop), size))
@@ -71,9 +69,7 @@ class RecordingFile(ABC):
         """(M,) mean voltages of frames `start` to `stop` - 1: a reference frame."""
         start, stop = self._bounds(start, stop)
         with np.errstate(invalid="ignore"):
-            return np.asarray(
-                sum(chunk.voltages.sum(axis=0) for chunk in self.chunks(start, stop)) / (stop - start)
-            )
+            return np.asarray(sum(chunk.voltages.sum(axis=0) for chunk in self.chunks(start, stop)) / (stop - start))
 
     @abstractmethod
     def _read(self, start: int, stop: int) -> tuple[Array, Array]:

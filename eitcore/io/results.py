@@ -45,9 +45,7 @@ def load_result(path: FilePath, start: int = 0, stop: int | None = None) -> Resu
     def unpack(stamp: Any, arrays: Any) -> Result:
         RESULT.check(path, stamp)
         series = arrays["images"][start:stop], arrays["times"][start:stop]
-        return Result(
-            *series, arrays["extent"][()], arrays["reference"][()], json.loads(str(stamp["settings"]))
-        )
+        return Result(*series, arrays["extent"][()], arrays["reference"][()], json.loads(str(stamp["settings"])))
 
     with _stored.reading(path, "an eitcore result"), Path(path).open("rb") as stream:
         if stream.read(2) == b"PK":
@@ -107,9 +105,7 @@ def _write_npz(
 
         def begin(name: str, kind: str, dimensions: tuple[int, ...]) -> IO[bytes]:
             member = archive.open(f"{name}.npy", "w", force_zip64=True)
-            np.lib.format.write_array_header_1_0(
-                member, {"descr": kind, "fortran_order": False, "shape": dimensions}
-            )
+            np.lib.format.write_array_header_1_0(member, {"descr": kind, "fortran_order": False, "shape": dimensions})
             return member
 
         with begin("images", "<f4", shape) as member:

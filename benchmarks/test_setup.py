@@ -1,0 +1,39 @@
+"""From plain arrays to the reconstruction matrix. Every object is built anew in every call."""
+
+from pathlib import Path
+
+import numpy as np
+import peers
+import pytest
+
+from eitcore import Mesh, Protocol
+from eitcore.forward import ElectrodeModel
+from eitcore.inverse import DifferenceImager
+
+TARGETS = {("ring8", "pyEIT"): 200, ("ring8", "plain SciPy"): 4, ("disc16", "pyEIT"): 100, ("disc32", "pyEIT"): 10}
+
+
+def eitcore_matrix(model):
+    """Includes the mesh's checks and, for the ring, its refinement, which the peers are spared."""
+    prefix = "coarse_" if "parent" in model else ""
+    facets, owners = model[prefix + "electrode_facets"], model[prefix + "facet_electrode"]
+    electrodes = [facets[owners == number] for number in range(len(model["z"]))]
+    mesh = Mesh(model[prefix + "nodes"], model[prefix + "elems"], electrodes)
+    forward = ElectrodeModel(mesh, Protocol(model["channels"], len(electrodes)), model["z"], model["current"])
+    return DifferenceImager(forward, model[prefix + "sigma"], model["lam"], refine=1 if prefix else 0).matrix
+
+
+CONTENDERS = {"eitcore": eitcore_matrix, "plain SciPy": peers.scipy_matrix, "pyEIT": peers.pyeit_matrix}
+
+
+@pytest.mark.parametrize("contender", CONTENDERS)
+@pytest.mark.parametrize("name", ["ring8", "disc16", "disc32"])
+def test_mesh_to_matrix(race, name, contender):
+    model = dict(np.load(Path(__file__).parent / "models" / f"{name}.npz"))
+    matrix = race(
+        f"mesh to matrix, {name}", contender, lambda: CONTENDERS[contender](model), TARGETS.get((name, contender))
+    )
+    expected = peers.scipy_matrix(model)
+    assert matrix.shape == expected.shape
+    if contender == "eitcore":  # pyEIT solves another model.
+        assert abs(matrix - expected).max() < 1e-9 * abs(expected).max()
