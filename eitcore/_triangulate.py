@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ _GRID = 96
 def triangulate(outline: Circle | Polygon, arcs: Array, target: int, grading: float) -> Mesh:
     """About `target` triangles; `arcs` is (E, 2), where each electrode starts and ends along the outline.
 
-    Edges grow from their length on the boundary to `grading` times that, with the square of the depth's complement.
+    Edges grow along a parabola, from their length on the boundary to `grading` times that in the middle.
     """
     growth = _growth(outline, grading)
     spacing = math.sqrt(outline.area / target * 4 / math.sqrt(3)) / grading**0.6
@@ -85,16 +86,22 @@ def _growth(outline: Circle | Polygon, grading: float) -> Callable[[float, float
 def _run_triangle(boundary: Array, size: float, growth: Callable[[float, float], float]) -> tuple[Array, Array]:
     from meshpy import triangle
 
-    def too_large(corners: list[tuple[float, float]], area: float) -> bool:
-        (ax, ay), (bx, by), (cx, cy) = corners
+    # Rounded in a unit square, so that the unit of length does not decide Triangle's ties.
+    (left, bottom), span = boundary.min(axis=0).tolist(), float(np.ptp(boundary, axis=0).max())
+
+    def too_large(corners: Any, area: float) -> bool:
+        a, b, c = corners
         # Refinement leaves triangles at about two thirds of their limit.
-        return area > 0.65 * (size * growth((ax + bx + cx) / 3, (ay + by + cy) / 3)) ** 2
+        x, y = left + span * (a.x + b.x + c.x) / 3, bottom + span * (a.y + b.y + c.y) / 3
+        return area > 0.65 * (size / span * growth(x, y)) ** 2
 
     request = triangle.MeshInfo()
-    request.set_points(boundary.tolist())
+    request.set_points(((boundary - [left, bottom]) / span).round(10).tolist())
     request.set_facets(_loop(len(boundary)).tolist())
     result = triangle.build(request, refinement_func=too_large, min_angle=28, allow_boundary_steiner=False)
-    return np.array(result.points), np.array(result.elements)
+    # Indexed, because iterating meshpy's arrays is many times slower.
+    points, elements = (np.array([rows[row] for row in range(len(rows))]) for rows in (result.points, result.elements))
+    return np.vstack([boundary, points[len(boundary) :] * span + [left, bottom]]), elements
 
 
 def _smoothed(nodes: Array, elements: Array, fixed: int, sweeps: int = 8) -> Array:

@@ -161,6 +161,14 @@ class Mesh(Immutable):
         return simplices.number_parts(self.elements, simplices.EDGES[self.dimension])
 
     @cached_property
+    def _boundary(self) -> Array:
+        """(facets, d) nodes of the facets that belong to one element only."""
+        from eitcore._kernels import simplices
+
+        numbers, facets = simplices.number_parts(self.elements, simplices.FACETS[self.dimension])
+        return frozen(facets[np.bincount(numbers.ravel()) == 1])
+
+    @cached_property
     def _neighbours(self) -> Array:
         """(pairs, 2) elements that share a facet. The constructor presets it; refined meshes come here."""
         from eitcore import _topology

@@ -25,7 +25,7 @@ class _Layout(TypedDict, total=False):
 
 
 def ring_mesh(
-    size: float, electrodes: int = 8, *, electrode_width: ArrayLike = 4.5e-3, **layout: Unpack[_Layout]
+    size: float, electrodes: int = 8, *, electrode_width: ArrayLike | None = 4.5e-3, **layout: Unpack[_Layout]
 ) -> Mesh:
     """The finger inside a ring of a North American size from 6 to 15.
 

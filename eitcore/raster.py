@@ -19,9 +19,10 @@ _SLIVER = 1e-11  # A pixel with less of its area covered touches the body only t
 
 
 class Raster(Immutable):
-    """A square grid over a 2-D mesh. A pixel is the exact area-weighted mean of the triangles in it.
+    """A size × size grid over a 2-D mesh. A pixel is the exact area-weighted mean of the triangles in it.
 
-    Row 0 is on top. The grid is the smallest square around the body, centred on it.
+    Row 0 is on top. The grid is the smallest square around the body, centred on it, unless `extent`
+    gives another rectangle.
 
     Attributes
     ----------
@@ -35,7 +36,7 @@ class Raster(Immutable):
     inside: Array
     overlap: "csr_array"
 
-    def __init__(self, mesh: Mesh, size: int = 40) -> None:
+    def __init__(self, mesh: Mesh, size: int = 40, *, extent: ArrayLike | None = None) -> None:
         from scipy.sparse import csc_array
 
         from eitcore._kernels import clipping
@@ -45,10 +46,9 @@ class Raster(Immutable):
             raise InputError("mesh must be 2-D to be drawn as pixels; a 3-D result stays on its elements")
         size = _checks.whole("size", size, 1, LARGEST_IMAGE)
         corners = mesh.nodes[mesh.elements]
-        low, high = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
-        side = float((high - low).max())
-        left, bottom = ((low + high - side) / 2).tolist()
-        triangles = np.stack([bottom + side - corners[..., 1], corners[..., 0] - left], axis=-1) * (size / side)
+        left, right, bottom, top = _square_around(corners) if extent is None else _checked_extent(extent)
+        height, width = (top - bottom) / size, (right - left) / size
+        triangles = np.stack([(top - corners[..., 1]) / height, (corners[..., 0] - left) / width], axis=-1)
         boxes = np.stack([np.floor(triangles.min(axis=1)), np.ceil(triangles.max(axis=1))], axis=1)
         boxes = boxes.clip(0, size).astype(np.int64)
         capacity = (boxes[:, 1] - boxes[:, 0]).prod(axis=1).sum()
@@ -61,9 +61,9 @@ class Raster(Immutable):
         overlap = csc_array((areas[: starts[-1]], pixels[: starts[-1]], starts), (size**2, len(boxes))).tocsr()
         self._set(
             size=size,
-            extent=(left, left + side, bottom, bottom + side),
+            extent=(left, right, bottom, top),
             inside=(overlap.sum(axis=1) > _SLIVER).reshape(size, size),
-            overlap=overlap * (side / size) ** 2,
+            overlap=overlap * (height * width),
         )
 
     def __call__(self, values: ArrayLike) -> Array:
@@ -74,3 +74,16 @@ class Raster(Immutable):
         scale = 1 / np.where(self.inside.ravel(), self.overlap.sum(axis=1), np.nan)
         pixels = (self.overlap @ array.reshape(-1, count).T).T * scale
         return np.asarray(pixels.reshape(*array.shape[:-1], self.size, self.size))
+
+
+def _square_around(corners: Array) -> list[float]:
+    low, high = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
+    half = (high - low).max() / 2
+    return [float(middle + offset) for middle in (low + high) / 2 for offset in (-half, half)]
+
+
+def _checked_extent(extent: ArrayLike) -> list[float]:
+    bounds = _checks.numeric("extent", extent, real=True)
+    if bounds.shape != (4,) or not (np.isfinite(bounds).all() and (bounds[1::2] > bounds[::2]).all()):
+        raise InputError(f"extent must be (left, right, bottom, top), with left < right and bottom < top, not {extent}")
+    return [float(bound) for bound in bounds]

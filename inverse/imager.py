@@ -124,6 +124,10 @@ class DifferenceImager(Immutable):
         """Read a saved imager, or the one inside an HDF5 result. Nothing is solved again."""
         return cls.__new__(cls)._set(**_imager_file.load(path))
 
+    @property
+    def _mean_background(self) -> float:
+        return float(np.average(self.background.real, weights=self.model.mesh.volumes))
+
     @cached_property
     def _pixel_matrix(self) -> Array:
         """(M, pixels): the raster folded into the matrix. NaN columns blank the outside for free."""

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from eitcore import _checks
 from eitcore._types import Array, FilePath
-from eitcore.errors import InputError
+from eitcore.errors import InputError, warn
 from eitcore.inverse import _imager_file
 from eitcore.inverse._channels import checked_reference
 from eitcore.inverse.imager import DifferenceImager
@@ -36,38 +36,57 @@ def image_to_file(
     """
     _checks.instance("recording", recording, RecordingFile)
     _checks.instance("imager", imager, DifferenceImager)
-    require_same_protocol(recording, imager)
+    require_same_setting(recording, imager)
     refuse_to_replace_recording(path, recording.path)
     start, stop = recording._bounds(start, stop)
     base = checked_reference(reference, imager.weights > 0)
-    size = max(1, min(recording._chunk_frames, _CHUNK_BYTES // (4 * imager.image_size**2)))
-
-    def chunks() -> Iterator[tuple[Array, Array]]:
-        for number, chunk in enumerate(recording.chunks(start, stop, size=size)):
-            differences = imager._differences(chunk.voltages, base, single=True, first=start + number * size)
-            yield imager._images(differences), chunk.times
-            if progress:
-                progress(len(chunk))
-
+    chunks = difference_chunks(recording, imager, base, start, stop, progress)
     results.write_result(
         path,
-        chunks(),
+        ((imager._images(differences), times) for differences, times in chunks),
         shape=(stop - start, imager.image_size, imager.image_size),
         arrays={"extent": np.array(imager.raster.extent), "reference": base},
-        settings=_settings(recording, imager) | {"frames": [start, stop], "notes": dict(notes or {})},
+        settings=settings(recording, imager) | {"frames": [start, stop], "notes": dict(notes or {})},
         write_imager=lambda group: _imager_file.write_group(group, imager.__dict__),
     )
 
 
-def require_same_protocol(recording: RecordingFile, imager: DifferenceImager) -> None:
+def difference_chunks(
+    recording: RecordingFile,
+    imager: DifferenceImager,
+    reference: Array,
+    start: int,
+    stop: int,
+    progress: Callable[[int], object] | None,
+) -> Iterator[tuple[Array, Array]]:
+    """Single-precision ΔV and times, in chunks whose images stay small."""
+    size = max(1, min(recording._chunk_frames, _CHUNK_BYTES // (4 * imager.image_size**2)))
+    for number, chunk in enumerate(recording.chunks(start, stop, size=size)):
+        try:
+            differences = imager._differences(chunk.voltages, reference, single=True, first=start + number * size)
+        except InputError as cause:
+            raise InputError(f"{recording.path}: {cause}") from None
+        yield differences, chunk.times
+        if progress:
+            progress(len(chunk))
+
+
+def require_same_setting(recording: RecordingFile, imager: DifferenceImager) -> None:
+    """An imager is only right for the channels and, unless it normalises, the current it was built for."""
     if recording.protocol != imager.model.protocol:
         raise InputError(
             f"the channels of {recording.path}, {recording.protocol}, are not those of the imager, "
             f"{imager.model.protocol}, row for row. Build the imager's model from recording.protocol"
         )
+    if recording.current and not imager.normalize and abs(recording.current / imager.model.current - 1) > 0.05:
+        warn(
+            f"{recording.path} was driven with {recording.current:g} A, but the imager's model has "
+            f"{imager.model.current:g} A, so the images' scale is off"
+        )
 
 
-def _settings(recording: RecordingFile, imager: DifferenceImager) -> dict[str, Any]:
+def settings(recording: RecordingFile, imager: DifferenceImager) -> dict[str, Any]:
+    """How a recording is imaged, ready for JSON."""
     model = imager.model
     return {
         "source": recording.path.resolve().name,
@@ -79,7 +98,7 @@ def _settings(recording: RecordingFile, imager: DifferenceImager) -> dict[str, A
         "electrodes": model.protocol.electrodes,
         "channels_used": int(np.count_nonzero(imager.weights)),
         "elements": len(model.mesh.elements),
-        "mean_background": float(np.average(imager.background.real, weights=model.mesh.volumes)),
+        "mean_background": imager._mean_background,
         "regularization": imager.regularization,
         "prior": imager.prior,
         "normalize": imager.normalize,

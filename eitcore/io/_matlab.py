@@ -35,9 +35,7 @@ class Matlab(RecordingFile):
             "frame_rate",
         )
         self.path, self.current = path, options.current
-        with _stored.reading(path, _KIND), path.open("rb") as file:
-            self._is_hdf5 = file.read(516)[512:] == b"\x89HDF"
-        shapes = self._shapes()
+        self._is_hdf5, shapes = _is_hdf5(path), matrix_shapes(path)
         self._variable = _pick_variable(path, shapes, options.variable)
         rows, self._frame_count = shapes[self._variable]
         self._frame_bytes = 16 * rows
@@ -49,25 +47,6 @@ class Matlab(RecordingFile):
         if not self.frame_rate and shapes.get("FR") == (1, 1):
             rate = float(self._load("FR").real.item())
             self.frame_rate = rate if 0 < rate < math.inf else None
-
-    def _shapes(self) -> dict[str, tuple[int, ...]]:
-        """The shapes of the numeric matrices, as MATLAB shows them."""
-        from scipy.io import whosmat
-
-        if self._is_hdf5:
-            with _stored.open_hdf5(self.path, _KIND) as file:
-                listed = [
-                    (
-                        name,
-                        getattr(item, "shape", ())[::-1],
-                        np.bytes_(item.attrs.get("MATLAB_class", "")).decode(),
-                    )
-                    for name, item in file.items()
-                ]
-        else:
-            with _stored.reading(self.path, _KIND):
-                listed = whosmat(self.path, appendmat=False)
-        return {name: shape for name, shape, kind in listed if kind in _NUMERIC and len(shape) == 2 and all(shape)}
 
     def _load(self, name: str, frames: slice = slice(None)) -> Array:
         """(frames, rows) of a matrix."""
@@ -83,6 +62,31 @@ class Matlab(RecordingFile):
     def _read(self, start: int, stop: int) -> tuple[Array, Array]:
         frames = self._load(self._variable, slice(start, stop)) if self._array is None else self._array[start:stop]
         return frames[:, self._rows], self._even_times(start, stop)
+
+
+def _is_hdf5(path: Path) -> bool:
+    with _stored.reading(path, _KIND), path.open("rb") as file:
+        return file.read(516)[512:] == b"\x89HDF"
+
+
+def matrix_shapes(path: Path) -> dict[str, tuple[int, ...]]:
+    """The shapes of the numeric matrices, as MATLAB shows them."""
+    from scipy.io import whosmat
+
+    if _is_hdf5(path):
+        with _stored.open_hdf5(path, _KIND) as file:
+            listed = [
+                (
+                    name,
+                    getattr(item, "shape", ())[::-1],
+                    np.bytes_(item.attrs.get("MATLAB_class", "")).decode(),
+                )
+                for name, item in file.items()
+            ]
+    else:
+        with _stored.reading(path, _KIND):
+            listed = whosmat(path, appendmat=False)
+    return {name: shape for name, shape, kind in listed if kind in _NUMERIC and len(shape) == 2 and all(shape)}
 
 
 def _pick_variable(path: Path, shapes: dict[str, tuple[int, ...]], wanted: str | None) -> str:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from eitcore._atomic import atomic
 from eitcore._types import Array
 from eitcore.io import _stored
 
@@ -35,5 +36,5 @@ def write_frames(
         lines = ["18", "2", stem, stamp.strftime("%Y.%m.%d. %H:%M:%S.%f")[:-3], *settings_lines]
         for (source, sink), row in zip(drives + 1, frame.tolist(), strict=True):
             lines += [f"{source} {sink}", "\t".join(map(repr, row))]
-        with _stored.atomic(folder / f"{stem}.eit") as scratch:
+        with atomic(folder / f"{stem}.eit") as scratch:
             scratch.write_bytes("\n".join([*lines, ""]).encode())

@@ -1,4 +1,4 @@
-"""Atomic writes, format versions, and library errors turned into ones that name the file."""
+"""Format versions, and library errors turned into ones that name the file."""
 
 import os
 import secrets
@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from eitcore._atomic import atomic
 from eitcore._types import FilePath
 from eitcore._version import __version__
 from eitcore.errors import FileError
@@ -33,36 +34,6 @@ class Format:
                 f"{path} has format version {version}, but eitcore {__version__} reads up to version "
                 f"{self.version}. Upgrade eitcore"
             )
-
-
-def check_destination(path: FilePath) -> None:
-    """Fail early where a write is sure to."""
-    target = Path(path)
-    if target.is_dir():
-        raise FileError(f"cannot write {path}: it is a folder. Give a file name")
-    if not target.parent.is_dir():
-        raise FileError(f"cannot write {path}: the folder {target.parent} does not exist. Create it first")
-
-
-@contextmanager
-def atomic(path: FilePath) -> Iterator[Path]:
-    """A scratch file beside `path` that takes its place once the block has ended well."""
-    check_destination(path)
-    target = Path(path).resolve()
-    scratch = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.partial")
-    try:
-        yield scratch
-        with scratch.open("rb+") as file:
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, scratch)
-        scratch.replace(target)
-    except OSError as cause:
-        reason = os.strerror(cause.errno) if cause.errno else cause
-        raise FileError(f"cannot write {path}: {reason}. An earlier file of that name is unchanged") from cause
-    finally:
-        with suppress(OSError):
-            scratch.unlink()
 
 
 @contextmanager

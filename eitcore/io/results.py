@@ -11,6 +11,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from eitcore._atomic import atomic
 from eitcore._types import Array, FilePath
 from eitcore.errors import InputError
 from eitcore.io import _stored
@@ -98,7 +99,7 @@ def _write_npz(
     small: Mapping[str, Any],
 ) -> None:
     with (
-        _stored.atomic(path) as scratch,
+        atomic(path) as scratch,
         zipfile.ZipFile(scratch, "w") as archive,
         tempfile.TemporaryFile(dir=scratch.parent) as times,  # A zip takes one member at a time.
     ):

@@ -1,0 +1,41 @@
+"""Writes that replace a file whole or not at all."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from eitcore._types import FilePath
+from eitcore.errors import FileError
+
+
+def check_destination(path: FilePath) -> None:
+    """Fail early where a write is sure to."""
+    target = Path(path)
+    if target.is_dir():
+        raise FileError(f"cannot write {path}: it is a folder. Give a file name")
+    if not target.parent.is_dir():
+        raise FileError(f"cannot write {path}: the folder {target.parent} does not exist. Create it first")
+
+
+@contextmanager
+def atomic(path: FilePath) -> Iterator[Path]:
+    """A scratch file beside `path` that takes its place once the block has ended well."""
+    check_destination(path)
+    target = Path(path).resolve()
+    scratch = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.partial")
+    try:
+        yield scratch
+        with scratch.open("rb+") as file:
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, scratch)
+        scratch.replace(target)
+    except OSError as cause:
+        reason = os.strerror(cause.errno) if cause.errno else cause
+        raise FileError(f"cannot write {path}: {reason}. An earlier file of that name is unchanged") from cause
+    finally:
+        with suppress(OSError):
+            scratch.unlink()

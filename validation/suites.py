@@ -1,0 +1,20 @@
+"""The list of suites."""
+
+from pathlib import Path
+
+from eitcore import _checks
+from eitcore._types import FilePath
+from eitcore.errors import FileError
+from eitcore.validation import _eidors, _horse, _resistor, _tank
+from eitcore.validation.checks import Check
+
+_RUNNERS = {"resistor": _resistor.run, "eidors": _eidors.run, "horse": _horse.run, "tank": _tank.run}
+SUITES = tuple(_RUNNERS)
+
+
+def run_suite(name: str, data: FilePath | None = None) -> list[Check]:
+    """Run one of `SUITES`. Raises `MissingDataError` if it needs recordings that are not in the folder `data`."""
+    runner = _RUNNERS[_checks.choice("suite", name, SUITES)]
+    if data is not None and not Path(data).is_dir():
+        raise FileError(f"the data folder {data} does not exist")
+    return list(runner(None if data is None else Path(data)))
