@@ -22,8 +22,8 @@ from eitcore.errors import InputError
 from eitcore.forward import _kernels
 from eitcore.mesh import Mesh
 
-# CHOLMOD is the faster on real 3-D systems from about this many unknowns (benchmarks/test_solvers.py).
-_CHOLMOD_FROM = {2: 200_000, 3: 4_000}
+# CHOLMOD overtakes the built-in solver only on large 3-D systems (benchmarks/test_solvers.py).
+_CHOLMOD_FROM = 30_000
 # Above this ratio of diagonal entries (tiny contact impedances, extreme contrasts) the
 # factorisation loses digits, which one step of iterative refinement restores.
 _STIFF = 1e4
@@ -72,7 +72,7 @@ class System:
         currents = np.zeros((self.size, len(admittance)), values.dtype)
         currents[self.node_count :] = np.eye(len(admittance))
         try:
-            if not self._uses_cholmod(solver, values):
+            if not self._uses_cholmod(solver):
                 solve: Callable[[Array], Array] = builtin.Factor(self._builtin_pattern(), diagonal, values).solve
             elif values.dtype.kind == "f":
                 solve = self._cholmod_solver(diagonal, values)
@@ -104,10 +104,10 @@ class System:
         diagonal[ground] += leak
         return diagonal, values, leak
 
-    def _uses_cholmod(self, solver: str, values: Array) -> bool:
+    def _uses_cholmod(self, solver: str) -> bool:
         if solver != "auto":
             return solver == "cholmod"
-        return values.dtype.kind == "f" and self.size >= _CHOLMOD_FROM[self.mesh.dimension] and cholmod.available()
+        return self.mesh.dimension == 3 and self.size >= _CHOLMOD_FROM and cholmod.available()
 
     def _cholmod_solver(self, diagonal: Array, values: Array) -> Callable[[Array], Array]:
         if self._cholmod is None:

@@ -8,6 +8,7 @@ from eitcore import _checks
 from eitcore._immutable import Immutable
 from eitcore._linalg.threads import threads_for
 from eitcore._types import Array
+from eitcore.errors import InputError
 from eitcore.forward import _kernels
 from eitcore.forward._system import System
 from eitcore.mesh import Mesh
@@ -117,8 +118,10 @@ class Solution(Immutable):
     def _potentials(self, unknowns: slice, ground: int | None) -> Array:
         if ground is None:
             zero = self._fields[self._system.node_count :].mean(axis=0)
+        elif _checks.whole("ground", ground, 0, self._system.node_count - 1) in self.mesh.elements:
+            zero = self._fields[ground]
         else:
-            zero = self._fields[_checks.whole("ground", ground, 0, self._system.node_count - 1)]
+            raise InputError(f"ground is node {ground}, which no element uses. Pick another")
         fields, (source, sink) = (self._fields[unknowns] - zero).T, self._protocol.drives.T
         return np.asarray(self._scale * (fields[source] - fields[sink]))
 

@@ -17,6 +17,8 @@ from eitcore.inverse._priors import Identity
 
 # S'S + λ²I loses as many digits as its condition number has; beyond this, QR of S takes over.
 _WORST_CONDITION = 1e6
+# The λ of the reference ring, neonate and horse models give 2.35, 2.2 and 2.06 √r degrees of freedom.
+_FREEDOM = 2.25
 
 
 def reconstruction_matrix(
@@ -52,6 +54,8 @@ def _solve(adjoint: Array, data_map: Array, prior: Identity, regularization: flo
     """The transpose of (J'J + λ²R)⁻¹J' @ data_map, for `adjoint` = J'; and λ."""
     if not prior.frees_constants:
         return _solve_penalised(adjoint, data_map, prior, regularization)
+    if adjoint.shape[1] < 2:
+        raise InputError("this prior needs at least 2 independent channels in use. Use more, or another prior")
     # A constant image costs nothing: solve in the data it cannot explain, then fit it to the rest.
     response = adjoint.sum(axis=0).conj()
     fit = response.conj() / np.vdot(response, response).real
@@ -81,14 +85,12 @@ def _solve_penalised(
 
 
 def _default_regularization(gram: Array) -> float:
-    """The λ at which the image has 3√r degrees of freedom, Σ s²/(s² + λ²), for r independent channels.
+    """The λ at which the image has 2.25√r degrees of freedom, Σ s²/(s² + λ²), for r independent channels.
 
     A count has no unit, so current, thickness, weights and the units of length do not change the image.
     """
     squares = np.linalg.eigvalsh(gram).clip(0)
-    if not squares[-1] > 0:
-        raise InputError("the channels in use carry no information on the image. Use more channels, or another prior")
-    goal = min(3 * math.sqrt(len(squares)), 0.75 * np.count_nonzero(squares > 1e-12 * squares[-1]))
+    goal = min(_FREEDOM * math.sqrt(len(squares)), 0.75 * np.count_nonzero(squares > 1e-12 * squares[-1]))
     low, high = 1e-14 * squares[-1], squares[-1]
     for _ in range(56):
         middle = math.sqrt(low) * math.sqrt(high)

@@ -9,7 +9,7 @@ import numpy as np
 from eitcore._types import Array
 from eitcore.errors import FileError
 from eitcore.forward import ElectrodeModel
-from eitcore.inverse import DifferenceImager, fit_background
+from eitcore.inverse import DifferenceImager
 from eitcore.inverse.background import POOR_LIKENESS, likeness
 from eitcore.io import RecordingFile, _matlab, open_recording, read
 from eitcore.meshing import disc_mesh
@@ -116,7 +116,7 @@ def _adult(data: Path | None) -> Iterator[Check]:
     if len(recording) <= _INSPIRATION:
         raise FileError(f"the adult's recording is cut off: it has {len(recording)} of 310 frames")
     model, (inspired, expired) = _chest(recording.protocol), recording.voltages[[_INSPIRATION, _EXPIRATION]]
-    image = np.nan_to_num(DifferenceImager(model, fit_background(model, expired)).images(inspired, expired))
+    image = np.nan_to_num(DifferenceImager(model, 1.0, _PAPER_REGULARIZATION).images(inspired, expired))
     regions, count = label(image < -np.abs(image).max() / 2)
     yield Check("adult: regions that fall by half the peak", count, 2, "two lungs", "==")
     sides = [(column + 0.5) / 20 - 1 for _, column in center_of_mass(regions > 0, regions, range(1, count + 1))]

@@ -63,7 +63,8 @@ def bench(
     _terminal.print_facts(
         {
             "Device": device,
-            "Model": f"size {ring:g} ring, {electrodes} electrodes, {len(protocol)} channels, {len(mesh.elements)} triangles",
+            "Model": f"size {ring:g} ring, {electrodes} electrodes, {len(protocol)} channels, "
+            f"{len(mesh.elements)} triangles",
             "Set-up": f"{quantity(figures['setup_seconds'], 's')} from mesh to reconstruction matrix",
             "Frame latency": f"{quantity(figures['latency_median_seconds'], 's')} median, "
             f"{quantity(figures['latency_p99_seconds'], 's')} at the 99th percentile",

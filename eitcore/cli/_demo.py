@@ -17,7 +17,7 @@ from eitcore.meshing import ring_mesh
 from eitcore.protocol import Protocol
 
 _RING_SIZE, _RING_HEIGHT = 9.5, 0.012
-_CURRENT, _FRAME_RATE, _FRAMES = 1e-4, 50.0, 160
+_CURRENT, _FRAME_RATE, _FRAMES = 1e-3, 50.0, 160
 _PULSE = 0.05  # The rise of the blood's conductivity at systole.
 _NOISE = 2e-6  # V
 
@@ -69,9 +69,7 @@ def demo(
     if as_json:
         _terminal.print_json({"simulated": True, "waveform_r2": match, "files": [str(out / name) for name in files]})
         return
-    _terminal.say(
-        f"Simulated {_FRAMES} frames of a finger in a size {_RING_SIZE} ring; its pulse comes back with r² = {match:.4f}.\n"
-    )
+    _terminal.say(f"Simulated {_FRAMES} frames of a finger in a ring; its pulse comes back with r² = {match:.4f}.\n")
     _terminal.print_facts({str(out / name): meaning for name, meaning in files.items()})
     _terminal.say(f"\nNext, try: eitcore info {shlex.quote(str(folder))}")
 

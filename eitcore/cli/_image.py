@@ -119,9 +119,10 @@ def image(
     if as_json:
         _terminal.print_json({"out": str(out), "frames": [start, stop], "reference_frames": span} | settings)
     else:
+        slab = f" in a slab {solver.model.thickness:g} m thick" if solver.model.thickness else ""
         _terminal.say(
-            f"Wrote {out}: {stop - start} frames from {settings['channels_used']} channels, background "
-            f"{settings['mean_background']:.3g} S/m in a slab {settings['thickness']:g} m thick, λ = {solver.regularization:.3g}"
+            f"Wrote {out}: frames {start}:{stop} from {settings['channels_used']} channels, with a background of "
+            f"{settings['mean_background']:.3g} S/m{slab} and λ = {solver.regularization:.3g}"
         )
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from eitcore._atomic import atomic
 from eitcore._types import Array
-from eitcore.io import _stored
 
 _START = datetime(2000, 1, 1)
 

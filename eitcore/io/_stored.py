@@ -1,12 +1,9 @@
 """Format versions, and library errors turned into ones that name the file."""
 
 import os
-import secrets
-import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from eitcore._atomic import atomic

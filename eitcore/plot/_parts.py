@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.ticker import LogLocator, StrMethodFormatter
 from numpy.typing import ArrayLike
 
 from eitcore import _checks
@@ -25,7 +28,7 @@ _MOST_NUMBERS = 16
 
 
 def new_figure(width: float, height: float) -> Figure:
-    return Figure(figsize=(width, height), dpi=200, layout="constrained")
+    return Figure(figsize=(width, height), dpi=200, layout=ConstrainedLayoutEngine(h_pad=0.06, w_pad=0.06))
 
 
 def save_figure(figure: Any, path: FilePath) -> None:
@@ -126,6 +129,9 @@ class Series:
 
 def add_colorbar(figure: Any, colored: Any, axes: Any, label: str) -> None:
     bar = figure.colorbar(colored, ax=axes, shrink=0.8, aspect=22, pad=0.02)
+    if isinstance(colored.norm, LogNorm):
+        bar.locator, bar.formatter = LogLocator(subs=(1, 2, 5)), StrMethodFormatter("{x:g}")
+        bar.minorticks_off()
     bar.set_label(label, fontsize=9)
     bar.ax.tick_params(labelsize=8)
     bar.outline.set_linewidth(0.5)

@@ -22,7 +22,8 @@ def draw_mesh(
 ) -> Any:
     """A 2-D mesh with its numbered electrodes, coloured by (K,) `values` if given.
 
-    Values with a negative among them get a scale that is symmetric about zero.
+    Values with a negative among them get a scale that is symmetric about zero; positive ones
+    that span more than a decade, a logarithmic one.
     """
     _parts.require_flat(mesh)
     axes = axes or _parts.new_figure(3.5 if values is None else 4.2, 3.4).subplots()
@@ -34,6 +35,8 @@ def draw_mesh(
         triangles.set(array=colors * factor, facecolor=None, edgecolor="face", linewidth=0.2)
         if colors.min() < 0:
             triangles.set(cmap=_parts.CHANGE_COLORS, clim=(-peak * factor, peak * factor))
+        elif 0 < 10 * colors.min() < peak:
+            triangles.set_norm("log")
         _parts.add_colorbar(axes.figure, triangles, axes, f"{label} ({unit})" if unit else label)
     axes.add_collection(triangles)
     _parts.draw_outline(axes, mesh, scale=scale, font_size=8)

@@ -1,0 +1,91 @@
+import json
+import shutil
+
+import numpy as np
+import pytest
+from scipy.io import loadmat, savemat
+from trim_eidors_reference import trimmed
+
+from eitcore.forward import Solution
+from eitcore.validation import Check, _eidors, run_suite
+from eitcore.validation.checks import load_case
+
+
+def failures(checks):
+    return [check.name for check in checks if check.status == "failed"]
+
+
+def test_without_data(command):
+    status, output, _ = command("validate", "--json")
+    statuses = {suite["suite"]: suite["status"] for suite in json.loads(output)["suites"]}
+    assert (status, statuses) == (0, {"resistor": "passed", "eidors": "passed", "horse": "skipped", "tank": "skipped"})
+
+
+def test_a_named_suite_must_run(command, tmp_path):
+    status, output, complaint = command("validate", "resistor", "tank", "--data", tmp_path)
+    assert status == 2
+    assert "resistor: passed" in output
+    assert "suite tank needs sciospec-tank/skip2" in complaint
+    assert command("validate", "resistance")[0] == 2
+    assert command("validate", "--data", tmp_path / "absent")[0] == 2
+
+
+@pytest.mark.parametrize("suite", ["horse", "tank"])
+def test_real_recordings(data, suite):
+    assert {check.status for check in run_suite(suite, data)} == {"passed"}
+
+
+@pytest.mark.parametrize("name", _eidors.CASES)
+def test_untrimmed_eidors_results(full_reference, name, solver):
+    assert {check.status for check in _eidors.compare(name, load_case(full_reference / f"{name}.npz"), solver)} == {
+        "passed"
+    }
+
+
+def test_shipped_copy_is_the_trimmed_reference(full_reference):
+    shipped, expected = load_case(_eidors.SHIPPED), trimmed(full_reference)
+    assert shipped.keys() == expected.keys()
+    for key, array in expected.items():
+        assert abs(shipped[key] - array).max() <= 1e-13 * abs(array).max()
+
+
+def test_one_wrong_jacobian_entry_fails_the_suite(command, monkeypatch):
+    right = Solution.jacobian
+
+    def wrong(solution):
+        jacobian = right(solution)
+        jacobian[0, 3] += 1e-6 * abs(jacobian).max()  # In a column that is not shipped.
+        return jacobian
+
+    monkeypatch.setattr(Solution, "jacobian", wrong)
+    assert command("validate", "eidors")[0] == 1
+    assert {name.partition(",")[0] for name in failures(run_suite("eidors"))} == set(_eidors.CASES)
+
+
+def test_a_small_bias_fails_the_order_of_convergence(monkeypatch):
+    right = Solution.voltages
+    monkeypatch.setattr(Solution, "voltages", lambda solution: 1.0005 * right(solution))
+    assert any("order of convergence" in name for name in failures(run_suite("resistor")))
+
+
+def test_nan_fails():
+    assert {Check("a", np.nan, 1, "b", relation).status for relation in ("<=", ">=", "==")} == {"failed"}
+
+
+@pytest.mark.parametrize("name", ["long.mat", "horse-breathing3D2D.mat"])
+def test_any_recording_in_the_horses_layout(data, tmp_path, name):
+    frames = loadmat(data / "horse/horse-breathing3D2D.mat")["horse2d"]
+    (tmp_path / "horse").mkdir()
+    savemat(tmp_path / "horse" / name, {"vv": np.tile(frames, 85)[:, :1784]})
+    checks = run_suite("horse", tmp_path)
+    assert [check.status for check in checks] == ["passed"] * 2 + ["skipped"] * 3
+    assert "1784 frames" in checks[0].name
+
+
+def test_an_altered_horse_fails(data, tmp_path):
+    frames = loadmat(data / "horse/horse-breathing3D2D.mat")["horse2d"]
+    frames[14, 3] *= 1.001
+    (tmp_path / "horse").mkdir()
+    shutil.copyfile(data / "horse/eidors-images.npz", tmp_path / "horse/eidors-images.npz")
+    savemat(tmp_path / "horse/horse-breathing3D2D.mat", {"horse2d": frames})
+    assert failures(run_suite("horse", tmp_path)) == ["horse: images, paper", "horse: images, eidors laplace"]
