@@ -49,3 +49,6 @@ def pytest_terminal_summary(terminalreporter: Any) -> None:
             terminalreporter.line(
                 f"{group:34} eitcore {ours * 1e3:8.2f} ms  {peer:16} {seconds * 1e3:9.2f} ms {ratio:8.2f} x  {verdict}"
             )
+    for report in terminalreporter.stats.get("passed", []):
+        for name, value in report.user_properties:
+            terminalreporter.line(f"{name}: {value}")

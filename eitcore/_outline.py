@@ -20,7 +20,7 @@ class Circle:
         self.area = math.pi * radius**2
 
     def points(self, distances: Array) -> Array:
-        return self.radius * np.column_stack([np.cos(distances / self.radius), np.sin(distances / self.radius)])
+        return np.column_stack([self.radius * wave(distances / self.radius) for wave in (np.cos, np.sin)])
 
     def distance_at(self, angle: float) -> float:
         return angle % (2 * math.pi) * self.radius

@@ -74,7 +74,7 @@ def _check_electrodes(electrodes: tuple[Array, ...], boundary: Array) -> None:
         return
     owners = np.repeat(np.arange(len(electrodes)), [len(electrode) for electrode in electrodes])
     taken: dict[int, int] = {}
-    for facet, number, owner in zip(facets.tolist(), numbers, owners, strict=True):
+    for facet, number, owner in zip(facets.tolist(), numbers.tolist(), owners.tolist(), strict=True):
         if number >= len(boundary):
             raise MeshError(f"electrode {owner} lists nodes {facet}, which are not a facet on the mesh's boundary")
         if taken.get(number) == owner:

@@ -144,7 +144,7 @@ class Mesh(Immutable):
     def _facet_sizes(self, facets: Array) -> Array:
         spans = self.nodes[facets[:, 1:]] - self.nodes[facets[:, :1]]
         vectors = spans[:, 0] if self.dimension == 2 else np.cross(spans[:, 0], spans[:, 1]) / 2
-        return np.sqrt((vectors**2).sum(axis=1))
+        return np.asarray(np.sqrt((vectors**2).sum(axis=1)))
 
     @cached_property
     def _geometry(self) -> tuple[Array, Array]:

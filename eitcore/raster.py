@@ -85,5 +85,5 @@ def _square_around(corners: Array) -> list[float]:
 def _checked_extent(extent: ArrayLike) -> list[float]:
     bounds = _checks.numeric("extent", extent, real=True)
     if bounds.shape != (4,) or not (np.isfinite(bounds).all() and (bounds[1::2] > bounds[::2]).all()):
-        raise InputError(f"extent must be (left, right, bottom, top), with left < right and bottom < top, not {extent}")
+        raise InputError(f"extent must be (left, right, bottom, top), with left < right and bottom < top: {extent!r}")
     return [float(bound) for bound in bounds]

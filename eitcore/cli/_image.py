@@ -155,10 +155,8 @@ def _build_imager(recording: RecordingFile, reference: Array, given: dict[str, A
     if "ring" in given and "diameter" in given:
         raise InputError("--ring sets the diameter, so leave out --diameter")
     mesher, size = (ring_mesh, given["ring"]) if "ring" in given else (disc_mesh, given.get("diameter", _DIAMETER))
-    layout = picked("electrode_width", "clockwise", "elements") | {
-        "start_angle": math.radians(given.get("start_angle", 0))
-    }
-    mesh = mesher(size, recording.protocol.electrodes, **layout)
+    layout = picked("electrode_width", "clockwise", "elements")
+    mesh = mesher(size, recording.protocol.electrodes, start_angle=math.radians(given.get("start_angle", 0)), **layout)
     model = ElectrodeModel(
         mesh, recording.protocol, current=recording.current or 1.0, **picked("thickness", "contact_impedance")
     )

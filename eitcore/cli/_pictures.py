@@ -67,7 +67,7 @@ def save_picture(
         waveform = scale * np.concatenate([(differences @ weights).real for differences, _ in chunks])
     height = 3.5 if len(shown) > 4 else 2.3
     figure = new_figure(7.2, height + 1.8)
-    upper, lower = figure.subfigures(2, 1, height_ratios=[height, 1.8]).flat
+    upper, lower = figure.subfigures(2, 1, squeeze=False, height_ratios=[height, 1.8])[:, 0]
     plot.draw_images(panels, captions, mesh=mesh, unit=unit, figure=upper)
     axes = lower.subplots()
     plot.draw_waveform(times, waveform, unit=unit, axes=axes)

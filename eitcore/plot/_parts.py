@@ -56,9 +56,11 @@ def draw_outline(axes: Axes, mesh: Mesh, *, scale: float = 1.0, font_size: float
     corners = nodes[mesh._boundary].reshape(-1, 2)
     low, high = corners.min(axis=0), corners.max(axis=0)
     span = (high - low).max()
-    lines = [LineCollection(list(nodes[mesh._boundary]), colors=INK, linewidths=0.6, capstyle="round")]
+    lines = [LineCollection(list(nodes[mesh._boundary]), colors=INK, linewidths=0.6, capstyle="round", snap=False)]
     for number, facets in enumerate(mesh.electrodes):
-        lines.append(LineCollection(list(nodes[facets]), colors=INK, linewidths=font_size / 3, capstyle="round"))
+        lines.append(
+            LineCollection(list(nodes[facets]), colors=INK, linewidths=font_size / 3, capstyle="round", snap=False)
+        )
         if number % math.ceil(len(mesh.electrodes) / _MOST_NUMBERS) == 0:
             x, y = _beside(mesh, number, 0.065 * span / scale) * scale
             axes.text(x, y, str(number), ha="center", va="center_baseline", fontsize=font_size, color="#555555")

@@ -28,7 +28,9 @@ def draw_mesh(
     _parts.require_flat(mesh)
     axes = axes or _parts.new_figure(3.5 if values is None else 4.2, 3.4).subplots()
     scale, length = _parts.prefixed(float(np.ptp(mesh.nodes, axis=0).max()), "m")
-    triangles = PolyCollection(mesh.nodes[mesh.elements] * scale, facecolors="none", edgecolors="0.5", linewidths=0.25)
+    triangles = PolyCollection(
+        list(mesh.nodes[mesh.elements] * scale), facecolors="none", edgecolors="0.5", linewidths=0.25
+    )
     if values is not None:
         colors = _checks.one_or_each("values", values, len(mesh.elements), of="element", real=True)
         factor, unit = _parts.prefixed(peak := float(np.abs(colors).max()), unit)

@@ -1,0 +1,32 @@
+"""The examples and the manual's code run, and give the numbers they should."""
+
+import re
+import runpy
+
+import pytest
+from conftest import ROOT
+from instruments import pulsing, write_folder
+
+EXAMPLES = {
+    "ring_artery": lambda names: names["offset"] < 1e-3,
+    "sensitivity": lambda names: abs(names["ratio"] - 1) < 0.05,
+    "traced_outline": lambda names: abs(names["change"].min() + 0.03) < 0.01,
+}
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
+def test_example(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert EXAMPLES[path.stem](runpy.run_path(str(path)))
+    assert (tmp_path / f"{path.stem}.png").stat().st_size > 20_000
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
+def test_page(page, ring, tmp_path, monkeypatch):
+    text = page.read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    write_folder(tmp_path / "eitcore-demo" / "recording", pulsing(ring, 30))
+    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {})
+    for target in re.findall(r"\]\(([^)#:]+)[)#]", text):
+        assert (page.parent / target).exists(), target
