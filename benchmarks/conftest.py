@@ -1,15 +1,22 @@
-"""Runs each group's contenders in turn and prints eitcore's ratio to each peer, beside its target."""
+"""Prints eitcore's ratio to each peer beside its target.
 
-import statistics
+A shared machine's speed drifts within seconds, so contenders take turns over several laps, and
+the ratio is the median of the laps' ratios.
+"""
+
+import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import pytest
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the thread limit is set)
 from threadpoolctl import threadpool_limits
 
-_medians: dict[tuple[str, str], float] = {}
+_SECONDS_A_LAP = 0.2
+_laps: dict[tuple[str, str], list[float]] = defaultdict(list)
 _targets: dict[tuple[str, str], float | None] = {}
 
 
@@ -30,10 +37,12 @@ def race(benchmark: Any) -> Callable[..., Any]:
 
     def run(group: str, contender: str, function: Callable[[], Any], target: float | None = None) -> Any:
         benchmark.group = group
+        start = time.perf_counter()
         function()
-        result = benchmark(function)
+        rounds = max(1, int(_SECONDS_A_LAP / (time.perf_counter() - start)))
+        result = benchmark.pedantic(function, rounds=rounds)
         if benchmark.stats:
-            _medians[group, contender] = statistics.median(benchmark.stats.stats.data)
+            _laps[group, contender].append(median(benchmark.stats.stats.data))
             _targets[group, contender] = target
         return result
 
@@ -42,12 +51,13 @@ def race(benchmark: Any) -> Callable[..., Any]:
 
 def pytest_terminal_summary(terminalreporter: Any) -> None:
     terminalreporter.section("medians, and the peer's time over eitcore's")
-    for (group, peer), seconds in _medians.items():
-        if peer != "eitcore" and (ours := _medians.get((group, "eitcore"))):
-            ratio, target = seconds / ours, _targets[group, peer]
-            verdict = f"target {target:.3g}: {'met' if ratio >= target else 'MISSED'}" if target else ""
+    for (group, peer), theirs in _laps.items():
+        if peer != "eitcore" and (ours := _laps.get((group, "eitcore"))):
+            ratios, target = [a / b for a, b in zip(theirs, ours, strict=False)], _targets[group, peer]
+            verdict = f"target {target:.3g}: {'met' if median(ratios) >= target else 'MISSED'}" if target else ""
             terminalreporter.line(
-                f"{group:34} eitcore {ours * 1e3:8.2f} ms  {peer:16} {seconds * 1e3:9.2f} ms {ratio:8.2f} x  {verdict}"
+                f"{group:30} eitcore {median(ours) * 1e3:7.1f} ms  {peer:16} {median(theirs) * 1e3:8.1f} ms "
+                f"{median(ratios):7.2f} x ({min(ratios):.3g} to {max(ratios):.3g})  {verdict}"
             )
     for report in terminalreporter.stats.get("passed", []):
         for name, value in report.user_properties:

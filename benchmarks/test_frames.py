@@ -11,7 +11,8 @@ from eitcore.io._sciospec_writer import write_frames
 
 
 @pytest.mark.parametrize("contender", ["eitcore", "float32 product"])
-def test_frames_to_pixels(race, contender):
+@pytest.mark.parametrize("lap", range(15))
+def test_frames_to_pixels(race, lap, contender):
     model = ElectrodeModel(ring_mesh(9.5), Protocol.skip(8, 2, 1))
     imager, reference, random = DifferenceImager(model), model.voltages(0.7), np.random.default_rng(0)
     frames = reference * (1 + 1e-3 * random.normal(size=(10_000, 32)))
@@ -31,6 +32,7 @@ def folder(request, tmp_path_factory):
 
 
 @pytest.mark.parametrize("contender", ["eitcore", "split and float"])
-def test_sciospec_parsing(race, folder, contender):
+@pytest.mark.parametrize("lap", range(7))
+def test_sciospec_parsing(race, folder, lap, contender):
     function = (lambda: read(folder)) if contender == "eitcore" else (lambda: peers.split_and_float(folder))
     assert len(race("296 Sciospec frames", contender, function, 5)) == 296

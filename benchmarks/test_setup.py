@@ -27,8 +27,9 @@ CONTENDERS = {"eitcore": eitcore_matrix, "plain SciPy": peers.scipy_matrix, "pyE
 
 
 @pytest.mark.parametrize("contender", CONTENDERS)
+@pytest.mark.parametrize("lap", range(7))
 @pytest.mark.parametrize("name", ["ring8", "disc16", "disc32"])
-def test_mesh_to_matrix(race, name, contender):
+def test_mesh_to_matrix(race, name, lap, contender):
     model = dict(np.load(Path(__file__).parent / "models" / f"{name}.npz"))
     matrix = race(
         f"mesh to matrix, {name}", contender, lambda: CONTENDERS[contender](model), TARGETS.get((name, contender))

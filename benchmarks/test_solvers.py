@@ -12,9 +12,10 @@ pytest.importorskip("sksparse", reason="needs the cholmod extra")
 
 
 @pytest.mark.parametrize("solver", ["builtin", "cholmod"])
+@pytest.mark.parametrize("lap", range(3))
 @pytest.mark.parametrize("conductivity", [0.7, 0.7 + 0.1j], ids=["real", "complex"])
-@pytest.mark.parametrize(("dimension", "refine"), [(2, 0), (2, 3), (3, 0), (3, 1), (3, 2)])
-def test_ordering_and_solve(race, dimension, refine, conductivity, solver):
+@pytest.mark.parametrize(("dimension", "refine"), [(2, 0), (2, 3), (3, 1), (3, 2)])
+def test_ordering_and_solve(race, dimension, refine, conductivity, lap, solver):
     case = (
         load_case(Path(__file__).parent / "models" / "ring8.npz") if dimension == 2 else shipped_cases()["cylinder3d"]
     )

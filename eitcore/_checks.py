@@ -29,12 +29,12 @@ def index_table(
     name: str, value: object, columns: int, count: int, *, of: str, error: type[InputError] = InputError
 ) -> Array:
     """A new (rows, columns) int64 table of indices below `count`; `of` says what they index."""
-    array = numeric(name, value, real=True, error=error)
+    is_integer = isinstance(value, np.ndarray) and value.dtype.kind in "iu"
+    array = np.asarray(value) if is_integer else numeric(name, value, real=True, error=error)
     if array.ndim != 2 or array.shape[1] != columns or not len(array):
         raise error(f"{name} must have shape (rows, {columns}) with at least one row, not {array.shape}")
-    valid = (array >= 0) & (array < count) & (array == np.floor(array))
-    if not valid.all():
-        row, column = np.argwhere(~valid)[0]
+    if not (array.min() >= 0 and array.max() < count and (is_integer or (array == np.floor(array)).all())):
+        row, column = np.argwhere((array < 0) | (array >= count) | (array != np.floor(array)))[0]
         raise error(
             f"{name} row {row} names {of} {array[row, column]:g}, but there are {count} {of}s, "
             f"numbered 0 to {count - 1}. Indices are whole numbers that count from 0"

@@ -34,7 +34,9 @@ def geometry(nodes: Array, elements: Array) -> tuple[Array, Array]:
     return frozen(volumes), frozen(gradients)
 
 
-def checked_neighbours(nodes: Array, elements: Array, electrodes: tuple[Array, ...], gradients: Array) -> Array:
+def checked_neighbours(
+    nodes: Array, elements: Array, electrodes: tuple[Array, ...], gradients: Array, numbers: Array, facets: Array
+) -> Array:
     """The pairs of elements that share a facet; `MeshError` if the mesh is broken."""
     dimension = nodes.shape[1]
     if (flat := simplices.first_flat(nodes, elements, gradients, _FLATNESS)) >= 0:
@@ -42,7 +44,6 @@ def checked_neighbours(nodes: Array, elements: Array, electrodes: tuple[Array, .
             f"element {flat} is flat: its nodes {elements[flat].tolist()} span no "
             f"{'area' if dimension == 2 else 'volume'}. Remove it or mesh again"
         )
-    numbers, facets = simplices.number_parts(elements, simplices.FACETS[dimension])
     sides, third = simplices.facet_sides(numbers, len(facets))
     if third >= 0:
         raise MeshError(

@@ -37,8 +37,6 @@ class Mesh(Immutable):
     electrodes: tuple[Array, ...]
 
     def __init__(self, nodes: ArrayLike, elements: ArrayLike, electrodes: Iterable[ArrayLike]) -> None:
-        from eitcore import _topology
-
         nodes = np.array(_checks.numeric("nodes", nodes, real=True, error=MeshError), order="C")
         if nodes.ndim != 2 or nodes.shape[1] not in (2, 3):
             raise MeshError(f"nodes must have shape (N, 2) or (N, 3), not {nodes.shape}")
@@ -55,7 +53,7 @@ class Mesh(Immutable):
                 for number, facets in enumerate(electrodes)
             ),
         )
-        self._set(_neighbours=_topology.checked_neighbours(nodes, self.elements, self.electrodes, self._geometry[1]))
+        _ = self._neighbours  # Finding them checks the mesh.
         if (width := max(np.ptp(axis) for axis in nodes.T)) > _LARGEST_PLAUSIBLE_BODY:
             warn(f"the mesh is {width:.3g} m wide. Lengths are in metres: divide millimetres by 1000")
 
@@ -160,17 +158,24 @@ class Mesh(Immutable):
 
         return simplices.number_parts(self.elements, simplices.EDGES[self.dimension])
 
+    @property
+    def _facets(self) -> tuple[Array, Array]:
+        """The numbers of each element's facets, and each facet's nodes."""
+        from eitcore._kernels import simplices
+
+        return self._edges if self.dimension == 2 else simplices.number_parts(self.elements, simplices.FACETS[3])
+
     @cached_property
     def _boundary(self) -> Array:
         """(facets, d) nodes of the facets that belong to one element only."""
-        from eitcore._kernels import simplices
-
-        numbers, facets = simplices.number_parts(self.elements, simplices.FACETS[self.dimension])
+        numbers, facets = self._facets
         return frozen(facets[np.bincount(numbers.ravel()) == 1])
 
     @cached_property
     def _neighbours(self) -> Array:
-        """(pairs, 2) elements that share a facet. The constructor presets it; refined meshes come here."""
+        """(pairs, 2) elements that share a facet."""
         from eitcore import _topology
 
-        return _topology.checked_neighbours(self.nodes, self.elements, self.electrodes, self._geometry[1])
+        return _topology.checked_neighbours(
+            self.nodes, self.elements, self.electrodes, self._geometry[1], *self._facets
+        )

@@ -8,6 +8,7 @@ shares one conductivity, that of their coarse parent.
 import numpy as np
 
 from eitcore._kernels import kernel
+from eitcore._kernels.lanes import LANES, load, minus_times, store
 from eitcore._types import Array
 
 
@@ -49,66 +50,48 @@ def subtract_currents(edges: Array, values: Array, fields: Array, residual: Arra
 
 
 @kernel
-def field_gradients(elements: Array, gradients: Array, fields: Array, first: int, out: Array) -> None:
-    """Fill `out` (E, d, n) with the gradient of each field in the n elements from `first` on."""
-    for offset in range(out.shape[2]):
-        element = np.uint64(first + offset)
-        a, b = np.uint32(elements[element, 0]), np.uint32(elements[element, 1])
-        c, last = np.uint32(elements[element, 2]), np.uint32(elements[element, elements.shape[1] - 1])
-        for axis in range(out.shape[1]):
-            to_b, to_c = gradients[element, 1, axis], gradients[element, 2, axis]
-            to_last = gradients[element, 3, axis] if elements.shape[1] == 4 else 0.0
-            for field in range(out.shape[0]):
-                origin = fields[a, field]
-                out[field, axis, offset] = (
-                    to_b * (fields[b, field] - origin)
-                    + to_c * (fields[c, field] - origin)
-                    + to_last * (fields[last, field] - origin)
-                )
-
-
-@kernel
 def reciprocity_jacobian(
-    elements: Array,
-    volumes: Array,
-    gradients: Array,
-    fields: Array,
-    channels: Array,
-    scale: float,
-    out: Array,
+    elements: Array, volumes: Array, gradients: Array, fields: Array, channels: Array, scale: float, out: Array
 ) -> None:
     """Fill `out` (coarse elements, M) with scale × ∫ ∇u(drive)·∇u(measurement).
 
-    Works on blocks of elements, so that the inner loops are long and stay in cache.
+    The integral is a dot product over a coarse element's children and axes, of gradients weighted
+    by the root of the volume. It is formed for eight coarse elements at a time, one in each lane.
     """
-    children, dimension = len(elements) // len(out), gradients.shape[2]
-    block = min(len(out), max(1, 128 // children))
-    span = block * children
-    slopes = np.empty((fields.shape[1], dimension, span), fields.dtype)
-    products = np.empty(span, fields.dtype)
-    for start in range(0, len(out), block):
-        parent = np.uint64(min(start, len(out) - block))  # The last block overlaps the one before.
-        first = np.int64(parent) * children
-        field_gradients(elements, gradients, fields, first, slopes)
-        sizes = volumes[first : first + span]
+    u = np.uint64
+    children, dimension, count = len(elements) // len(out), gradients.shape[2], fields.shape[1]
+    terms = u(children * dimension * LANES)
+    slopes, sums = np.zeros(count * children * dimension * LANES, fields.dtype), np.empty(LANES, fields.dtype)
+    for start in range(0, len(out), LANES):
+        first, filled = u(start), u(min(LANES, len(out) - start))
+        for lane in range(filled):
+            for child in range(children):
+                element = (first + lane) * u(children) + u(child)
+                a, b, c = u(elements[element, 0]), u(elements[element, 1]), u(elements[element, 2])
+                last, root = u(elements[element, u(dimension)]), np.sqrt(volumes[element])
+                for axis in range(dimension):
+                    to_b, to_c = root * gradients[element, 1, axis], root * gradients[element, 2, axis]
+                    to_last = root * gradients[element, 3, axis] if dimension == 3 else 0.0
+                    at = u((child * dimension + axis) * LANES) + lane
+                    for field in range(count):
+                        origin = fields[a, field]
+                        slope = to_b * (fields[b, field] - origin) + to_c * (fields[c, field] - origin)
+                        if dimension == 3:
+                            slope += to_last * (fields[last, field] - origin)
+                        slopes[u(field) * terms + at] = slope
         for channel in range(len(channels)):
-            a, b = np.uint32(channels[channel, 0]), np.uint32(channels[channel, 1])
-            c, d = np.uint32(channels[channel, 2]), np.uint32(channels[channel, 3])
-            for k in range(span):
-                products[k] = sizes[k] * (
-                    (slopes[a, 0, k] - slopes[b, 0, k]) * (slopes[c, 0, k] - slopes[d, 0, k])
-                    + (slopes[a, 1, k] - slopes[b, 1, k]) * (slopes[c, 1, k] - slopes[d, 1, k])
-                )
-            if dimension == 3:
-                for k in range(span):
-                    products[k] += sizes[k] * (slopes[a, 2, k] - slopes[b, 2, k]) * (slopes[c, 2, k] - slopes[d, 2, k])
-            count = span
-            while count > block:  # Children come in powers of two: add them pairwise.
-                count //= 2
-                for k in range(count):
-                    products[k] = products[2 * k] + products[2 * k + 1]
-            for k in range(np.uint64(block)):
-                out[parent + k, channel] = scale * products[k]
+            a, b = u(channels[channel, 0]) * terms, u(channels[channel, 1]) * terms
+            c, d = u(channels[channel, 2]) * terms, u(channels[channel, 3]) * terms
+            for lane in range(LANES):
+                sums[lane] = 0
+            total = load(sums, 0)
+            for term in range(terms // u(LANES)):
+                at = term * u(LANES)
+                drive = minus_times(load(slopes, a + at), 1.0, load(slopes, b + at))
+                total = minus_times(total, drive, minus_times(load(slopes, c + at), 1.0, load(slopes, d + at)))
+            store(sums, 0, total)
+            for lane in range(filled):
+                out[first + lane, channel] = -scale * sums[lane]
 
 
 @kernel

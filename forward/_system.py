@@ -42,11 +42,9 @@ class System:
         self.node_count, self.size = len(mesh.nodes), len(mesh.nodes) + len(mesh.electrodes)
         self.volumes, self.gradients = mesh._geometry
         self._corners = simplices.EDGES[mesh.dimension]
-        contacts, numbers, self.edges = _graph(mesh)
-        self._element_edges, self._contact_edges = (
-            numbers[: len(mesh.elements)],
-            numbers[len(mesh.elements) :],
-        )
+        self._element_edges, body_edges = mesh._edges
+        contacts, numbers, contact_edges = _contacts(mesh)
+        self.edges, self._contact_edges = np.concatenate([body_edges, contact_edges]), numbers + len(body_edges)
         self._contact_owner = contacts[:, -1] - self.node_count
         dimension = mesh.dimension
         shares = np.where((self._corners == dimension).any(axis=1), -1 / dimension, 1 / (dimension * (dimension + 1)))
@@ -81,7 +79,7 @@ class System:
                 solve = partial(
                     cholmod.solve_complex, cholmod.symmetric_matrix(self.edges, diagonal, values), solve_real
                 )
-            fields = solve(currents)
+            fields = np.ascontiguousarray(solve(currents))
             scales = np.abs(diagonal[: self.node_count])
             if scales.max() > _STIFF * scales.min():
                 _kernels.subtract_currents(self.edges, values, fields, currents)
@@ -125,10 +123,9 @@ class System:
 
         Separators of the coarse mesh stay separators, so the order is as good at a fraction of the cost.
         """
-        if self.mesh is self.coarse:
-            return builtin.elimination_rank(self.edges, self.size)
-        count = len(self.coarse.nodes)
-        rank = builtin.elimination_rank(_graph(self.coarse)[2], count + len(self.coarse.electrodes))
+        count, contact_edges = len(self.coarse.nodes), _contacts(self.coarse)[2]
+        graph = np.concatenate([self.coarse._edges[1], contact_edges[contact_edges[:, 1] >= count]])
+        rank = builtin.elimination_rank(graph, count + len(self.coarse.electrodes))
         keys = rank[:count]
         for level in self._levels[:-1]:
             edges = level._edges[1]
@@ -136,9 +133,8 @@ class System:
         return ordering.sorted_positions(np.concatenate([keys, rank[count:]]), len(rank))
 
 
-def _graph(mesh: Mesh) -> tuple[Array, Array, Array]:
-    """The electrodes' simplices; the edge numbers of the elements, then of those; and the edges."""
-    owners = np.repeat(np.arange(len(mesh.electrodes)), [len(facets) for facets in mesh.electrodes])
-    contacts = np.column_stack([np.concatenate(mesh.electrodes), owners + len(mesh.nodes)])
-    everything = frozen(np.concatenate([mesh.elements, contacts]))
-    return contacts, *simplices.number_parts(everything, simplices.EDGES[mesh.dimension])
+def _contacts(mesh: Mesh) -> tuple[Array, Array, Array]:
+    """The electrodes' simplices, the numbers of their edges, and those edges."""
+    owners = np.arange(len(mesh.electrodes)).repeat([len(facets) for facets in mesh.electrodes])
+    contacts = frozen(np.concatenate([np.concatenate(mesh.electrodes), owners[:, None] + len(mesh.nodes)], axis=1))
+    return contacts, *simplices.number_parts(contacts, simplices.EDGES[mesh.dimension])

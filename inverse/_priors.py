@@ -36,7 +36,7 @@ class SquaredLaplacian(Identity):
 
     def color(self, x: Array, columns: int) -> Array:
         self.factor.solve_arranged(x)
-        return self.factor.restore(x[:, :columns])
+        return self.factor.restore(x, columns)
 
 
 class GraphLaplacian(Identity):
@@ -58,7 +58,7 @@ class GraphLaplacian(Identity):
 
     def color(self, x: Array, columns: int) -> Array:
         self.factor.solve_upper(x, self.inverse_roots)
-        return self.factor.restore(x[:, :columns])
+        return self.factor.restore(x, columns)
 
 
 def build_prior(name: str, mesh: Mesh) -> Identity:

@@ -48,7 +48,7 @@ def factorize(
         for j in range(width):
             front[j * stride + j] = pivots[first + j]
             for at in range(entry_starts[first + j], entry_starts[first + j + one]):
-                front[j * stride + place[entry_rows[at]]] = off_diagonal[entry_edges[at]]
+                front[j * stride + place[entry_rows[at]]] += off_diagonal[entry_edges[at]]
 
         while depth:
             child = stacked[depth - 1]
@@ -148,3 +148,11 @@ def solve_upper(
                     entry = values[base + (i & ~within) * width + eight * j + (i & within)]
                     total = minus_times(total, entry, load(x, rows[top + i] * sides + eight * block))
                 store(x, at, total)
+
+
+@kernel
+def scatter_rows(source: Array, rank: Array, x: Array) -> None:
+    """x[rank] = source, with zeros in the columns that `source` lacks."""
+    for row in range(len(rank)):
+        for side in range(x.shape[1]):
+            x[rank[row], side] = source[row, side] if side < source.shape[1] else 0

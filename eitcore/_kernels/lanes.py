@@ -49,12 +49,21 @@ def _repeat(builder: Any, kind: LanesType, pair: tuple[Any, Any]) -> Any:
 
 
 def _product(builder: Any, kind: LanesType, factor: Any, vector: Any) -> Any:
+    """Lanes times a number, or times other lanes one by one."""
+    count, is_lanes = kind.vector.count, factor.type == kind.vector
     if not kind.is_complex:
-        return builder.fmul(_repeat(builder, kind, (factor, factor)), vector, flags=["contract"])
-    real, imaginary = builder.extract_value(factor, 0), builder.extract_value(factor, 1)
-    swapped = _shuffle(builder, vector, [index ^ 1 for index in range(kind.vector.count)])
-    straight = builder.fmul(_repeat(builder, kind, (real, real)), vector, flags=["contract"])
-    crossed = builder.fmul(_repeat(builder, kind, (builder.fneg(imaginary), imaginary)), swapped, flags=["contract"])
+        return builder.fmul(
+            factor if is_lanes else _repeat(builder, kind, (factor, factor)), vector, flags=["contract"]
+        )
+    if not is_lanes:
+        factor = _repeat(builder, kind, (builder.extract_value(factor, 0), builder.extract_value(factor, 1)))
+    real, imaginary = (_shuffle(builder, factor, [index & ~1 | part for index in range(count)]) for part in (0, 1))
+    signed = builder.fmul(imaginary, ir.Constant(kind.vector, [-1.0, 1.0] * LANES))
+    swapped = _shuffle(builder, vector, [index ^ 1 for index in range(count)])
+    straight, crossed = (
+        builder.fmul(real, vector, flags=["contract"]),
+        builder.fmul(signed, swapped, flags=["contract"]),
+    )
     return builder.fadd(straight, crossed, flags=["contract"])
 
 
@@ -94,12 +103,12 @@ def _times(_: Any, factor: Any, lanes: Any) -> Any:
 
 
 def _minus_times(_: Any, start: Any, factor: Any, lanes: Any) -> Any:
-    """start - factor × lanes."""
+    """start - factor × lanes, where the factor is a number or lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.fsub(arguments[0], _product(builder, lanes, *arguments[1:]), flags=["contract"])
 
-    return lanes(lanes, lanes.dtype, lanes), generate
+    return lanes(lanes, lanes if factor == lanes else lanes.dtype, lanes), generate
 
 
 def _any_nonzero(_: Any, lanes: Any) -> Any:

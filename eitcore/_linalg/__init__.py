@@ -1,4 +1,5 @@
 """Solvers for sparse symmetric systems.
 
-A matrix is a graph: `edges` (count, 2), one value for each edge, and the diagonal.
+A matrix is a graph: `edges` (count, 2), one value for each edge, and the diagonal. The values of
+repeated edges add up.
 """

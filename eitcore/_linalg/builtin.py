@@ -8,7 +8,7 @@ from eitcore._types import Array
 
 
 def elimination_rank(edges: Array, count: int) -> Array:
-    """The position of each vertex in a fill-reducing order."""
+    """The position of each vertex in a fill-reducing order. No edge may be repeated."""
     return ordering.minimum_degree(*ordering.adjacency_lists(edges, count))
 
 
@@ -58,18 +58,17 @@ class Factor:
         """A⁻¹ sides."""
         x = self.arrange(sides)
         self.solve_arranged(x)
-        return self.restore(x[:, : sides.shape[1]])
+        return self.restore(x, sides.shape[1])
 
     def arrange(self, sides: Array) -> Array:
         """A copy with its rows in elimination order and its columns padded with zeros to whole lanes."""
         count, width = sides.shape
         x = _aligned(count * padded(width), np.result_type(sides, self.values)).reshape(count, -1)
-        x[self.pattern.rank, :width] = sides
-        x[:, width:] = 0
+        factor.scatter_rows(np.ascontiguousarray(sides, x.dtype), self.pattern.rank, x)
         return x
 
-    def restore(self, x: Array) -> Array:
-        return np.asarray(x[self.pattern.rank])
+    def restore(self, x: Array, width: int) -> Array:
+        return x.take(self.pattern.rank, axis=0)[:, :width]
 
     def solve_arranged(self, x: Array) -> None:
         self.solve_lower(x)
