@@ -1,29 +1,29 @@
 """The built-in solver against CHOLMOD, which decides what solver="auto" picks."""
 
-from pathlib import Path
-
+import numpy as np
 import pytest
+from twins import box_mesh
 
+from eitcore import Protocol, ring_mesh
 from eitcore.forward import ElectrodeModel
-from eitcore.validation._eidors import shipped_cases
-from eitcore.validation.checks import case_model, load_case
 
 pytest.importorskip("sksparse", reason="needs the cholmod extra")
 
+BODIES = {
+    "ring": lambda: ring_mesh(9.5).refined(),
+    "fine ring": lambda: ring_mesh(9.5).refined(4),
+    "box": lambda: box_mesh(30),
+    "fine box": lambda: box_mesh(58),
+}
+
 
 @pytest.mark.parametrize("solver", ["builtin", "cholmod"])
-@pytest.mark.parametrize("lap", range(3))
-@pytest.mark.parametrize("conductivity", [0.7, 0.7 + 0.1j], ids=["real", "complex"])
-@pytest.mark.parametrize(("dimension", "refine"), [(2, 0), (2, 3), (3, 1), (3, 2)])
-def test_ordering_and_solve(race, dimension, refine, conductivity, lap, solver):
-    case = (
-        load_case(Path(__file__).parent / "models" / "ring8.npz") if dimension == 2 else shipped_cases()["cylinder3d"]
-    )
-    model = case_model(case)
-    mesh = model.mesh.refined(refine)
-    group = f"{dimension}-D, {len(mesh.nodes):,} nodes, {'complex' if conductivity.imag else 'real'}"
+@pytest.mark.parametrize("phase", [0, 0.5j], ids=["real", "complex"])
+@pytest.mark.parametrize("body", BODIES)
+def test_ordering_and_solve(race, body, phase, solver):
+    mesh = BODIES[body]()
+    protocol, conductivity = Protocol.skip(len(mesh.electrodes)), 1 + phase * (mesh.centers[:, 0] > mesh.centers.mean())
+    group = f"{mesh.dimension}-D, {len(mesh.nodes):,} nodes, {'complex' if phase else 'real'}"
     contender = "eitcore" if solver == "builtin" else "CHOLMOD"
-    voltages = race(
-        group, contender, lambda: ElectrodeModel(mesh, model.protocol, solver=solver).voltages(conductivity)
-    )
-    assert abs(voltages).min() > 0
+    voltages = race(group, contender, lambda: ElectrodeModel(mesh, protocol, solver=solver).voltages(conductivity))
+    assert np.isfinite(voltages).all()

@@ -74,7 +74,7 @@ class Mesh(Immutable):
     @cached_property
     def centers(self) -> Array:
         """(K, d) centroid of each element, in m."""
-        return frozen(self.nodes[self.elements].mean(axis=1))
+        return frozen(self.nodes.take(self.elements.T, axis=0).mean(axis=0))
 
     @cached_property
     def electrode_sizes(self) -> Array:

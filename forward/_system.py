@@ -22,8 +22,8 @@ from eitcore.errors import InputError
 from eitcore.forward import _kernels
 from eitcore.mesh import Mesh
 
-# CHOLMOD overtakes the built-in solver only on large 3-D systems (benchmarks/test_solvers.py).
-_CHOLMOD_FROM = 30_000
+# CHOLMOD draws level with the built-in solver only on 3-D systems this large (benchmarks/test_solvers.py).
+_CHOLMOD_FROM = 200_000
 # Above this ratio of diagonal entries (tiny contact impedances, extreme contrasts) the
 # factorisation loses digits, which one step of iterative refinement restores.
 _STIFF = 1e4
@@ -43,9 +43,11 @@ class System:
         self.volumes, self.gradients = mesh._geometry
         self._corners = simplices.EDGES[mesh.dimension]
         self._element_edges, body_edges = mesh._edges
-        contacts, numbers, contact_edges = _contacts(mesh)
+        owners = np.arange(self.node_count, self.size).repeat([len(facets) for facets in mesh.electrodes])
+        contacts = frozen(np.concatenate([np.concatenate(mesh.electrodes), owners[:, None]], axis=1))
+        numbers, contact_edges = simplices.number_parts(contacts, self._corners)
         self.edges, self._contact_edges = np.concatenate([body_edges, contact_edges]), numbers + len(body_edges)
-        self._contact_owner = contacts[:, -1] - self.node_count
+        self._contact_owner = owners - self.node_count
         dimension = mesh.dimension
         shares = np.where((self._corners == dimension).any(axis=1), -1 / dimension, 1 / (dimension * (dimension + 1)))
         self._contact_weights = np.outer(mesh._facet_sizes(contacts[:, :-1]), shares)
@@ -123,18 +125,10 @@ class System:
 
         Separators of the coarse mesh stay separators, so the order is as good at a fraction of the cost.
         """
-        count, contact_edges = len(self.coarse.nodes), _contacts(self.coarse)[2]
-        graph = np.concatenate([self.coarse._edges[1], contact_edges[contact_edges[:, 1] >= count]])
-        rank = builtin.elimination_rank(graph, count + len(self.coarse.electrodes))
+        count = len(self.coarse.nodes)
+        rank = builtin.elimination_rank(self.coarse.nodes, self.coarse._edges[1], count + len(self.coarse.electrodes))
         keys = rank[:count]
         for level in self._levels[:-1]:
             edges = level._edges[1]
             keys = np.concatenate([keys, np.minimum(keys.take(edges[:, 0]), keys.take(edges[:, 1]))])
         return ordering.sorted_positions(np.concatenate([keys, rank[count:]]), len(rank))
-
-
-def _contacts(mesh: Mesh) -> tuple[Array, Array, Array]:
-    """The electrodes' simplices, the numbers of their edges, and those edges."""
-    owners = np.arange(len(mesh.electrodes)).repeat([len(facets) for facets in mesh.electrodes])
-    contacts = frozen(np.concatenate([np.concatenate(mesh.electrodes), owners[:, None] + len(mesh.nodes)], axis=1))
-    return contacts, *simplices.number_parts(contacts, simplices.EDGES[mesh.dimension])

@@ -71,5 +71,5 @@ def build_prior(name: str, mesh: Mesh) -> Identity:
 
 def _factorize(mesh: Mesh, diagonal: Array, scale: float) -> builtin.Factor:
     edges = np.array(mesh._neighbours)
-    pattern = builtin.Pattern(edges, builtin.elimination_rank(edges, len(diagonal)))
+    pattern = builtin.Pattern(edges, builtin.elimination_rank(mesh.centers, edges, len(diagonal)))
     return builtin.Factor(pattern, scale * diagonal, np.full(len(edges), -scale))

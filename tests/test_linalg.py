@@ -27,26 +27,32 @@ def check_solves(edges, count, rank, sides, phase):
 def test_any_graph_in_any_order(count, degree, sides, order, phase):
     random = np.random.default_rng(count)
     edges = np.ascontiguousarray(np.argwhere(np.triu(random.random((count, count)) < degree / count, 1)), np.uint32)
-    rank = builtin.elimination_rank(edges, count) if order else random.permutation(count).astype(np.uint32)
+    rank = (
+        builtin.elimination_rank(random.random((count // 2 + 1, 2)), edges, count)
+        if order
+        else random.permutation(count).astype(np.uint32)
+    )
     check_solves(edges, count, rank, sides, phase)
 
 
-def test_fill_is_as_low_as_superlu_minimum_degree(ring):
-    for mesh in (ring.mesh.refined(2), box_mesh(12)):
+def test_fill_is_near_that_of_superlu_minimum_degree(ring):
+    flat, box = ring.mesh.refined(2), box_mesh(12)
+    graded = flat.nodes * np.exp(600 * np.linalg.norm(flat.nodes, axis=1, keepdims=True))  # Stretched 300-fold.
+    for mesh, points in ((flat, flat.nodes), (flat, graded), (box, box.nodes), (box, box.nodes * [1, 1, 1000])):
         edges, count = mesh._edges[1], len(mesh.nodes)
-        rank = builtin.elimination_rank(edges, count)
+        rank = builtin.elimination_rank(points, edges, count)
         check_solves(edges, count, rank, 3, 0)
         fills = [
             splu(symmetric_matrix(graph, np.full(count, 99.0), -np.ones(len(edges))), permc_spec=order).L.nnz
             for graph, order in ((rank[edges], "NATURAL"), (edges, "MMD_AT_PLUS_A"))
         ]
-        assert fills[0] < 1.2 * fills[1]
+        assert fills[0] < (2 if points is graded else 1.2) * fills[1]
 
 
 def test_singular_matrix_is_reported():
     edges = np.array([[0, 1]], np.uint32)
     with pytest.raises(np.linalg.LinAlgError):
-        builtin.Factor(builtin.Pattern(edges, builtin.elimination_rank(edges, 2)), np.ones(2), -np.ones(1))
+        builtin.Factor(builtin.Pattern(edges, np.arange(2, dtype=np.uint32)), np.ones(2), -np.ones(1))
 
 
 def test_thread_limit_is_restored_even_when_blocks_interleave():

@@ -7,9 +7,9 @@ from eitcore._kernels.lanes import padded
 from eitcore._types import Array
 
 
-def elimination_rank(edges: Array, count: int) -> Array:
-    """The position of each vertex in a fill-reducing order. No edge may be repeated."""
-    return ordering.minimum_degree(*ordering.adjacency_lists(edges, count))
+def elimination_rank(points: Array, edges: Array, count: int) -> Array:
+    """The place of each of `count` vertices in a fill-reducing order; `points` are the positions of the first ones."""
+    return ordering.sorted_positions(*ordering.dissect(points, edges, count))
 
 
 class Pattern:
@@ -45,7 +45,9 @@ class Factor:
         pivots = np.empty_like(diagonal)
         pivots[pattern.rank] = diagonal
         self.values = _aligned(int(pattern.panels[-1][-1]), kind)
-        scaled, front, stack = (_aligned(size, kind) for size in pattern.scratch_sizes)
+        panel_size, front_size, stack_size = pattern.scratch_sizes  # Whole lanes, so all three are aligned.
+        scratch = _aligned(front_size + panel_size + stack_size, kind)
+        front, scaled, stack = scratch[:front_size], scratch[front_size:], scratch[front_size + panel_size :]
         front.fill(0)
         done = factor.factorize(
             *pattern.panels, *pattern.entries, off_diagonal, pivots, self.values, scaled, front, stack
