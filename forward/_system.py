@@ -22,7 +22,7 @@ from eitcore.errors import InputError
 from eitcore.forward import _kernels
 from eitcore.mesh import Mesh
 
-# CHOLMOD draws level with the built-in solver only on 3-D systems this large (benchmarks/test_solvers.py).
+# CHOLMOD overtakes the built-in solver only on complex 3-D systems this large (benchmarks/test_solvers.py).
 _CHOLMOD_FROM = 200_000
 # Above this ratio of diagonal entries (tiny contact impedances, extreme contrasts) the
 # factorisation loses digits, which one step of iterative refinement restores.
@@ -72,7 +72,7 @@ class System:
         currents = np.zeros((self.size, len(admittance)), values.dtype)
         currents[self.node_count :] = np.eye(len(admittance))
         try:
-            if not self._uses_cholmod(solver):
+            if not self._uses_cholmod(solver, values):
                 solve: Callable[[Array], Array] = builtin.Factor(self._builtin_pattern(), diagonal, values).solve
             elif values.dtype.kind == "f":
                 solve = self._cholmod_solver(diagonal, values)
@@ -104,10 +104,11 @@ class System:
         diagonal[ground] += leak
         return diagonal, values, leak
 
-    def _uses_cholmod(self, solver: str) -> bool:
+    def _uses_cholmod(self, solver: str, values: Array) -> bool:
         if solver != "auto":
             return solver == "cholmod"
-        return self.mesh.dimension == 3 and self.size >= _CHOLMOD_FROM and cholmod.available()
+        is_large = self.mesh.dimension == 3 and self.size >= _CHOLMOD_FROM
+        return is_large and values.dtype.kind == "c" and cholmod.available()
 
     def _cholmod_solver(self, diagonal: Array, values: Array) -> Callable[[Array], Array]:
         if self._cholmod is None:

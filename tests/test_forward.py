@@ -126,7 +126,7 @@ def test_auto_turns_to_cholmod_for_large_bodies(monkeypatch):
     small, large = (ElectrodeModel(box_mesh(cells), Protocol.skip(4)) for cells in (2, 4))
     monkeypatch.setattr(_system, "_CHOLMOD_FROM", 100)
     for model in (small, large):
-        model.voltages(1.0)
+        model.voltages(1 + 1j)
     assert (small._system._cholmod, large._system._builtin) == (None, None)
 
 
