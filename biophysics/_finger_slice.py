@@ -34,7 +34,7 @@ def tissues(mesh: Mesh) -> tuple[Array, Array]:
     return conductivity, blood
 
 
-def pulse(times: Array, beats_per_second: float = 1.25) -> Array:
+def pulse(times: Array, beats_per_second: float = 1.1) -> Array:
     """A made-up pulse from about 0 to 1: a systolic peak, a shoulder and a dicrotic wave."""
     phase = 2 * np.pi * times[:, None] * beats_per_second
     positions, sharpness, heights = 2 * np.pi * np.array([0.2, 0.33, 0.58]), [7.0, 5.0, 2.5], [0.85, 0.5, 0.35]

@@ -59,6 +59,12 @@ def require(name: str, values: Array, valid: Array, demand: str, *, of: str) -> 
         raise InputError(f"{name} must be {demand}, but is {values.flat[index]:g}{where}")
 
 
+def require_moderate(name: str, values: Array, *, of: str) -> None:
+    """Refuse magnitudes that no unit explains, and whose products would overflow."""
+    size = np.abs(values)
+    require(name, values, (size >= 1e-30) & (size <= 1e30), "from 1e-30 to 1e30 in size", of=of)
+
+
 def finite(name: str, value: object) -> float:
     """`value` as a finite float."""
     array = numeric(name, value, real=True)
@@ -72,6 +78,7 @@ def positive(name: str, value: object) -> float:
     number = finite(name, value)
     if number <= 0:
         raise InputError(f"{name} must be positive, not {number:g}")
+    require_moderate(name, np.asarray(number), of="entry")
     return number
 
 

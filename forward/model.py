@@ -57,6 +57,7 @@ class ElectrodeModel(Immutable):
         impedance = _checks.one_or_each("contact_impedance", contact_impedance, protocol.electrodes, of="electrode")
         passive = (impedance.real >= 0) & (impedance != 0)
         _checks.require("contact_impedance", impedance, passive, "positive, in Ω m²", of="electrode")
+        _checks.require_moderate("contact_impedance", impedance, of="electrode")
         if mesh.dimension == 2:
             thickness = 1.0 if thickness is None else _checks.positive("thickness", thickness)
         elif thickness is not None:
@@ -111,4 +112,5 @@ def checked_conductivity(name: str, conductivity: ArrayLike, mesh: Mesh) -> Arra
     values = _checks.one_or_each(name, conductivity, len(mesh.elements), of="element")
     demand = "positive" if np.isrealobj(values) else "positive in its real part"
     _checks.require(name, values, values.real > 0, f"{demand} (σ > 0, in S/m)", of="element")
+    _checks.require_moderate(name, values, of="element")
     return values

@@ -133,6 +133,8 @@ def test_channels_that_are_nan_in_the_reference_are_left_out(command, ring, tmp_
         ("--out a.h5 --ring 99", "ring size from 6 to 15"),
         ("--out a.h5 --ring 9 --diameter 1", "leave out --diameter"),
         ("--out a.h5 --background 0", "background must be positive"),
+        ("--out a.h5 --background 1e300", "background must be from 1e-30 to 1e30"),
+        ("--out a.h5 --diameter 1e-200", "diameter must be from 1e-30"),
         ("--out a.h5 --regularization nan", "regularization must be one finite number"),
         ("--out a.h5 --imager b.h5", "b.h5 does not exist"),
         ("--out a.h5 --imager b.h5 --refine 0", "leave out --refine"),

@@ -87,6 +87,7 @@ def draw_waveform(
     axes.plot(seconds, values * factor, color="#b2182b", linewidth=1.1)
     axes.margins(x=0)
     is_count = np.asarray(times).dtype.kind in "iu"
+    axes.locator_params("x", integer=is_count)
     _parts.finish_axes(axes, "Frame" if is_count else "Time (s)", f"{label} ({unit})" if unit else label)
     return axes.figure
 
