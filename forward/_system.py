@@ -25,8 +25,8 @@ from eitcore.mesh import Mesh
 # CHOLMOD overtakes the built-in solver only on complex 3-D systems this large (benchmarks/test_solvers.py).
 _CHOLMOD_FROM = 200_000
 # Above this ratio of diagonal entries (tiny contact impedances, extreme contrasts) the
-# factorisation loses digits, which one step of iterative refinement restores.
-_STIFF = 1e4
+# factorisation loses digits, which iterative refinement restores, up to the second ratio.
+_STIFF, _TOO_STIFF = 1e4, 1e14
 
 
 class System:
@@ -83,10 +83,13 @@ class System:
                 )
             fields = np.ascontiguousarray(solve(currents))
             scales = np.abs(diagonal[: self.node_count])
-            if scales.max() > _STIFF * scales.min():
-                _kernels.subtract_currents(self.edges, values, fields, currents)
-                currents[ground] -= leak * fields[ground]
-                fields += solve(currents)
+            if (stiffness := scales.max() / scales.min()) > _TOO_STIFF:
+                raise np.linalg.LinAlgError(f"its conductances differ by a factor of {stiffness:.0e}")
+            for _ in range(int(np.log(stiffness) / np.log(_STIFF)) ** 2):
+                residual = currents.copy()
+                _kernels.subtract_currents(self.edges, values, fields, residual)
+                residual[ground] -= leak * fields[ground]
+                fields += solve(residual)
         except np.linalg.LinAlgError as cause:
             raise InputError(
                 f"the model cannot be solved with this conductivity and contact_impedance: {cause}. "
