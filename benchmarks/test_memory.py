@@ -1,23 +1,12 @@
 """Peak resident memory of `eitcore image` to HDF5, as the recording grows tenfold."""
 
-import subprocess
-import sys
-
-import pytest
+from memory import peak_memory
 
 from eitcore import Protocol, ring_mesh
 from eitcore.forward import ElectrodeModel
 from eitcore.io._sciospec_writer import write_frames
 
-SCRIPT = """
-import atexit
-from eitcore.cli import main
-atexit.register(lambda: print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]))
-main()
-"""
 
-
-@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
 def test_peak_memory(tmp_path, record_property):
     model = ElectrodeModel(ring_mesh(9.5), Protocol.skip(8, 2, 1))
     potentials = model.solve(0.7).electrode_potentials()[None]
@@ -27,10 +16,7 @@ def test_peak_memory(tmp_path, record_property):
         for number in range(1, count + 1):
             (tmp_path / f"a_{number:05}.eit").write_bytes(frame)
         out = tmp_path.with_name("images.h5")
-        run = subprocess.run(
-            [sys.executable, "-c", SCRIPT, "image", tmp_path, "--out", out], capture_output=True, check=True
-        )
-        peaks[count] = int(run.stdout.split()[-1]) / 1024
+        peaks[count] = peak_memory("from eitcore.cli import main; main()", "image", tmp_path, "--out", out)[1]
         assert out.stat().st_size > count * 6400
         out.unlink()
     record_property(

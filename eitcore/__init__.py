@@ -1,7 +1,7 @@
 """Electrical impedance tomography and the biophysics of bioimpedance wearables."""
 
 from eitcore._version import __version__
-from eitcore.errors import EitcoreError, EitcoreWarning, FileError, InputError, MeshError
+from eitcore.errors import EitcoreError, EitcoreWarning, FileError, InputError, MeshError, MissingExtraError
 from eitcore.io import read
 from eitcore.mesh import Mesh
 from eitcore.meshing import RING_SIZES, disc_mesh, outline_mesh, rectangle_mesh, ring_mesh
@@ -17,6 +17,7 @@ __all__ = [
     "InputError",
     "Mesh",
     "MeshError",
+    "MissingExtraError",
     "Protocol",
     "Raster",
     "Recording",

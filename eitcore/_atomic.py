@@ -8,12 +8,14 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from eitcore._types import FilePath
-from eitcore.errors import FileError
+from eitcore.errors import FileError, InputError
 
 
-def check_destination(path: FilePath) -> None:
-    """Fail early where a write is sure to."""
+def check_destination(path: FilePath, suffixes: tuple[str, ...] = (), name: str = "path") -> None:
+    """Fail early where a write is sure to. `name` is the argument that must end in one of `suffixes`."""
     target = Path(path)
+    if suffixes and target.suffix.lower() not in suffixes:
+        raise InputError(f"{name} must end in one of {', '.join(suffixes)}, not {target.name!r}")
     if target.is_dir():
         raise FileError(f"cannot write {path}: it is a folder. Give a file name")
     if not target.parent.is_dir():

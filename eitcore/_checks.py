@@ -101,3 +101,12 @@ def instance(name: str, value: object, kind: type) -> None:
     """Raise an error unless `value` is a `kind`."""
     if not isinstance(value, kind):
         raise InputError(f"{name} must be an eitcore {kind.__name__}, not {type(value).__name__}")
+
+
+def broadcast(**arrays: Array) -> tuple[Array, ...]:
+    """The arrays in their common shape."""
+    try:
+        return tuple(np.broadcast_arrays(*arrays.values()))
+    except ValueError:
+        shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
+        raise InputError(f"the shapes do not broadcast: {shapes}") from None

@@ -21,6 +21,10 @@ class FileError(EitcoreError, ValueError):
     """A file is missing, damaged, of an unknown kind, or cannot be written."""
 
 
+class MissingExtraError(EitcoreError, ImportError):
+    """An optional dependency is not installed."""
+
+
 class EitcoreWarning(UserWarning):
     """The work went ahead, but its input looks wrong."""
 

@@ -27,6 +27,7 @@ _CHOLMOD_FROM = 200_000
 # Above this ratio of diagonal entries (tiny contact impedances, extreme contrasts) the
 # factorisation loses digits, which iterative refinement restores, up to the second ratio.
 _STIFF, _TOO_STIFF = 1e4, 1e14
+_MOST_REFINEMENTS = 30
 
 
 class System:
@@ -85,17 +86,27 @@ class System:
             scales = np.abs(diagonal[: self.node_count])
             if (stiffness := scales.max() / scales.min()) > _TOO_STIFF:
                 raise np.linalg.LinAlgError(f"its conductances differ by a factor of {stiffness:.0e}")
-            for _ in range(int(np.log(stiffness) / np.log(_STIFF)) ** 2):
-                residual = currents.copy()
-                _kernels.subtract_currents(self.edges, values, fields, residual)
-                residual[ground] -= leak * fields[ground]
-                fields += solve(residual)
+            if stiffness > _STIFF:
+                self._refine(solve, values, currents, fields, ground, leak)
         except np.linalg.LinAlgError as cause:
             raise InputError(
                 f"the model cannot be solved with this conductivity and contact_impedance: {cause}. "
                 "Check their units, S/m and Ω m²"
             ) from cause
         return fields
+
+    def _refine(
+        self, solve: Callable[[Array], Array], values: Array, currents: Array, fields: Array, ground: int, leak: complex
+    ) -> None:
+        for _ in range(_MOST_REFINEMENTS):
+            residual = currents.copy()
+            _kernels.subtract_currents(self.edges, values, fields, residual)
+            residual[ground] -= leak * fields[ground]
+            correction = solve(residual)
+            fields += correction
+            if abs(correction[: self.node_count]).max() <= 1e-10 * abs(fields[: self.node_count]).max():
+                return
+        raise np.linalg.LinAlgError("its conductances differ too much for double precision")
 
     def _assemble(self, conductivity: Array, admittance: Array, ground: int) -> tuple[Array, Array, complex]:
         values = self.stiffness(conductivity)

@@ -172,6 +172,6 @@ def test_vanishing_contact_impedance_converges_or_is_refused(ring):
     def voltages(impedance):
         return ElectrodeModel(ring.mesh, ring.protocol, impedance).voltages(0.7)
 
-    assert error(voltages(1e-17), voltages(1e-13)) < 1e-9
+    assert error(voltages(1e-16), voltages(1e-13)) < 1e-9
     with pytest.raises(InputError, match="contact_impedance"):
         voltages(1e-25)

@@ -18,14 +18,25 @@ def failures(checks):
 def test_without_data(command):
     status, output, _ = command("validate", "--json")
     statuses = {suite["suite"]: suite["status"] for suite in json.loads(output)["suites"]}
-    assert (status, statuses) == (0, {"resistor": "passed", "eidors": "passed", "horse": "skipped", "tank": "skipped"})
+    assert (status, statuses) == (
+        0,
+        {
+            "resistor": "passed",
+            "eidors": "passed",
+            "horse": "skipped",
+            "tank": "skipped",
+            "womersley": "passed",
+            "wrist": "passed",
+            "sobol": "skipped",
+        },
+    )
 
 
 def test_a_named_suite_must_run(command, tmp_path):
     status, output, complaint = command("validate", "resistor", "tank", "--data", tmp_path)
     assert status == 2
     assert "resistor: passed" in output
-    assert "suite tank needs sciospec-tank/skip2" in complaint
+    assert "suite tank: needs sciospec-tank/skip2" in complaint
     assert command("validate", "resistance")[0] == 2
     assert command("validate", "--data", tmp_path / "absent")[0] == 2
 

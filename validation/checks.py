@@ -25,19 +25,24 @@ class MissingDataError(FileError):
 
 @dataclass(frozen=True)
 class Check:
-    """`measured relation limit` must hold. If `measured` is None the check was skipped, and `source` says why."""
+    """`measured relation limit` must hold. If `measured` is None the check was skipped, and `source` says why.
+
+    The relation "vs" checks nothing: it reports a figure beside a paper's, which is then in `limit`.
+    """
 
     name: str
     measured: float | None
     limit: float
     source: str
-    relation: Literal["<=", ">=", "=="] = "<="
+    relation: Literal["<=", ">=", "==", "vs"] = "<="
 
     @property
-    def status(self) -> Literal["passed", "failed", "skipped"]:
+    def status(self) -> Literal["passed", "failed", "skipped", "reported"]:
         """A measured NaN fails."""
         if self.measured is None:
             return "skipped"
+        if self.relation == "vs":
+            return "reported"
         return "passed" if _RELATIONS[self.relation](self.measured, self.limit) else "failed"
 
 

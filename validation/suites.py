@@ -5,10 +5,18 @@ from pathlib import Path
 from eitcore import _checks
 from eitcore._types import FilePath
 from eitcore.errors import FileError
-from eitcore.validation import _eidors, _horse, _resistor, _tank
+from eitcore.validation import _eidors, _horse, _resistor, _sobol, _tank, _womersley, _wrist
 from eitcore.validation.checks import Check
 
-_RUNNERS = {"resistor": _resistor.run, "eidors": _eidors.run, "horse": _horse.run, "tank": _tank.run}
+_RUNNERS = {
+    "resistor": _resistor.run,
+    "eidors": _eidors.run,
+    "horse": _horse.run,
+    "tank": _tank.run,
+    "womersley": _womersley.run,
+    "wrist": _wrist.run,
+    "sobol": _sobol.run,
+}
 SUITES = tuple(_RUNNERS)
 
 

@@ -83,10 +83,7 @@ def image(
     as_json: _terminal.JsonFlag = False,
 ) -> None:
     """Turn a recording into images of the change in conductivity."""
-    suffix = out.suffix.lower()
-    if suffix not in _RESULTS + _PICTURES:
-        raise InputError(f"--out must end in one of {', '.join(_RESULTS + _PICTURES)}, not {out.name!r}")
-    check_destination(out)
+    check_destination(out, _RESULTS + _PICTURES, "--out")
     given = {name: context.params[name] for name in _BODY + _METHOD if context.params[name] is not None}
     if imager and given:
         raise InputError(f"--imager brings its own settings, so leave out --{next(iter(given)).replace('_', '-')}")
@@ -102,7 +99,7 @@ def image(
                 base = baseline.mean(*span)
         with _terminal.progress("Building the imager (compiling, on a first run)"):
             solver = DifferenceImager.load(imager) if imager else _build_imager(recording, base, given)
-        if suffix in _RESULTS:
+        if out.suffix.lower() in _RESULTS:
             notes = {"reference_source": baseline.path.resolve().name, "reference_frames": span, "options": given}
             with _terminal.progress("Imaging", stop - start) as advance:
                 streaming.image_to_file(

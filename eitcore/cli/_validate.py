@@ -11,16 +11,20 @@ from rich.text import Text
 
 from eitcore import _checks
 from eitcore.cli import _terminal
+from eitcore.errors import MissingExtraError
 
 if TYPE_CHECKING:
     from eitcore.validation import Check
 
-_COLORS = {"passed": "green", "failed": "bold red", "skipped": "yellow"}
+_COLORS = {"passed": "green", "failed": "bold red", "skipped": "yellow", "reported": "cyan"}
 
 
 def validate(
     names: Annotated[
-        list[str] | None, typer.Argument(metavar="[SUITE]...", help="resistor, eidors, horse, tank. Default: all.")
+        list[str] | None,
+        typer.Argument(
+            metavar="[SUITE]...", help="resistor, eidors, horse, tank, womersley, wrist, sobol. Default: all."
+        ),
     ] = None,
     data: Annotated[Path | None, typer.Option(metavar="DIR", help="Folder of real recordings.")] = None,
     as_json: _terminal.JsonFlag = False,
@@ -38,7 +42,7 @@ def validate(
         for name in wanted:
             try:
                 results[name] = run_suite(name, data)
-            except MissingDataError as reason:
+            except (MissingDataError, MissingExtraError) as reason:
                 reasons[name] = str(reason)
             advance(1)
     statuses = {
@@ -73,7 +77,7 @@ def validate(
     if has_failed:
         raise typer.Exit(1)
     if lacks_data:
-        raise MissingDataError("; ".join(f"suite {name} {reason}" for name, reason in reasons.items()))
+        raise MissingDataError("; ".join(f"suite {name}: {reason}" for name, reason in reasons.items()))
 
 
 def _table(suite: str, checks: list["Check"]) -> Table:

@@ -4,7 +4,10 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from eitcore._atomic import atomic
 from eitcore._types import FilePath
@@ -69,3 +72,15 @@ def open_hdf5(path: FilePath, kind: str = "an eitcore HDF5 file") -> Iterator[An
 
     with reading(path, kind), h5py.File(path, "r") as file:
         yield file
+
+
+@contextmanager
+def open_arrays(path: FilePath, kind: str) -> Iterator[tuple[Any, Any]]:
+    """The stamp and the arrays of a stored .npz or HDF5 file."""
+    with reading(path, kind), Path(path).open("rb") as stream:
+        if stream.peek(2).startswith(b"PK"):
+            with np.load(stream, allow_pickle=False) as archive:
+                yield archive, archive
+            return
+    with open_hdf5(path, kind) as file:
+        yield file.attrs, file

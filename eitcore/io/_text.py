@@ -10,7 +10,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LINE_BREAK = re.compile(r"\r\n|\r|\n")
-_BLANKS = ' \t\xa0;,"\x1a'
+BLANKS = ' \t\xa0;,"\x1a'
 
 
 def decode(data: bytes) -> str:
@@ -21,10 +21,15 @@ def decode(data: bytes) -> str:
     return data.decode(encoding, errors="replace")
 
 
+def raw_lines(text: str) -> list[tuple[int, str]]:
+    """Every line with its number from 1."""
+    return list(enumerate(_LINE_BREAK.split(text), 1))
+
+
 def numbered_lines(text: str) -> list[tuple[int, str]]:
     """The lines that are not blank, with their numbers from 1, trimmed of spaces and empty cells."""
-    trimmed = (line.lstrip(' \t\xa0"').rstrip(_BLANKS) for line in _LINE_BREAK.split(text))
-    return [(number, line) for number, line in enumerate(trimmed, 1) if line]
+    trimmed = ((number, line.lstrip(' \t\xa0"').rstrip(BLANKS)) for number, line in raw_lines(text))
+    return [(number, line) for number, line in trimmed if line]
 
 
 def cells(line: str) -> list[str]:

@@ -42,19 +42,10 @@ class Result:
 
 def load_result(path: FilePath, start: int = 0, stop: int | None = None) -> Result:
     """Read images `start` to `stop` - 1 of a .h5 or .npz result. From HDF5, only those are loaded."""
-
-    def unpack(stamp: Any, arrays: Any) -> Result:
+    with _stored.open_arrays(path, "an eitcore result") as (stamp, arrays):
         RESULT.check(path, stamp)
         series = arrays["images"][start:stop], arrays["times"][start:stop]
         return Result(*series, arrays["extent"][()], arrays["reference"][()], json.loads(str(stamp["settings"])))
-
-    with _stored.reading(path, "an eitcore result"), Path(path).open("rb") as stream:
-        if stream.read(2) == b"PK":
-            stream.seek(0)
-            with np.load(stream, allow_pickle=False) as archive:
-                return unpack(archive, archive)
-    with _stored.open_hdf5(path, "an eitcore result") as file:
-        return unpack(file.attrs, file)
 
 
 def write_result(

@@ -1,0 +1,1 @@
+"""Compiled loops of the biophysical models, under the rules of `eitcore._kernels`."""

@@ -1,0 +1,107 @@
+"""Maxwell-Fricke conductivity of sheared blood (watch paper, eqs. 18-20).
+
+Blood is a row (haematocrit, plasma conductivity, axis ratio, strain per Pa, orientation per √Pa).
+"""
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
+
+from eitcore._kernels import kernel
+from eitcore._kernels.lanes import LANES, load, minus_times, store
+from eitcore._types import Array
+
+
+def _shape_over_ratio(centered: Array) -> Array:
+    """M/x = (φ - sin φ cos φ)/sin³φ for the axis ratio x = cos φ = centered + ½."""
+    angle = np.arccos(centered + 0.5)
+    return (angle - np.sin(angle) * np.cos(angle)) / np.sin(angle) ** 3
+
+
+_DEGREE = 16
+# M/x is smooth from discs to spheres, so a polynomial gives it to 1e-12 and, unlike arccos, vectorises.
+_SHAPE = Chebyshev.interpolate(_shape_over_ratio, _DEGREE, [-0.5, 0.5]).convert(kind=Polynomial).coef[::-1].copy()
+
+
+@kernel
+def local_conductivity(shear: Array, blood: Array, out: Array) -> None:
+    """Fill `out` with the conductivity at each shear stress."""
+    hematocrit, plasma, rest_ratio, strain, orientation = blood[0], blood[1], blood[2], blood[3], blood[4]
+    for point in range(len(shear)):
+        stress = abs(shear[point])
+        stretch = 1 + strain * stress
+        ratio = rest_ratio / (stretch * stretch * stretch)
+        shape = 0.0
+        for power in range(_DEGREE + 1):
+            shape = shape * (ratio - 0.5) + _SHAPE[power]
+        shape *= ratio
+        # The factor C of eq. 19 is numerator / denominator, with f = s / (1 + s).
+        s = orientation * np.sqrt(stress)
+        numerator, denominator = 2 + shape * (3 + 6 * s), 3 * (1 + s) * shape * (2 - shape)
+        out[point] = plasma * (1 - hematocrit) * denominator / ((1 - hematocrit) * denominator + hematocrit * numerator)
+
+
+@kernel
+def segment_conductivity(
+    wall_shear: Array,
+    steady_shear: Array,
+    womersley_squared: Array,
+    bloods: Array,
+    radii: Array,
+    weights: Array,
+    turns: Array,
+    out: Array,
+) -> None:
+    """Fill `out` (beats, samples) with the conductivity averaged over a segment.
+
+    `wall_shear` (beats, stations, harmonics) holds the complex amplitudes at the wall, and
+    `womersley_squared` (beats,) is that of the first harmonic. `radii` are fractions of the radius, a
+    multiple of 8 of them; `weights` belong to (station, radius) and sum to 1. `turns` (samples,
+    harmonics) is e^(inωt).
+    """
+    u = np.uint64
+    stations, harmonics = wall_shear.shape[1:]
+    count, points, samples = len(radii), len(weights), out.shape[1]
+    real, imaginary = np.empty((harmonics, points)), np.empty((harmonics, points))
+    profile_real, profile_imaginary, power = np.empty(count), np.empty(count), np.empty(count)
+    steady, zeros = np.empty(points), np.zeros(LANES)
+    stress, local = np.empty(2 * points), np.empty(2 * points)
+    for beat in range(len(out)):
+        for n in range(harmonics):
+            # The shear's profile J₁(Λs)/J₁(Λ), from the power series in (iα²/4) s².
+            quarter, term, total = 0.25j * (n + 1) * womersley_squared[beat], 1 + 0j, 1 + 0j
+            for at in range(count):
+                power[at] = profile_real[at] = radii[at]
+                profile_imaginary[at] = 0
+            order = 0
+            while abs(term.real) + abs(term.imag) > 1e-15:
+                order += 1
+                term *= quarter * (1 / (order * (order + 1)))
+                total += term
+                for at in range(count):
+                    power[at] *= radii[at] * radii[at]
+                    profile_real[at] += term.real * power[at]
+                    profile_imaginary[at] += term.imag * power[at]
+            for station in range(stations):
+                scale, first = wall_shear[beat, station, n] * (1 / total), u(station * count)
+                for at in range(u(count)):
+                    real[n, first + at] = scale.real * profile_real[at] - scale.imag * profile_imaginary[at]
+                    imaginary[n, first + at] = scale.real * profile_imaginary[at] + scale.imag * profile_real[at]
+        for station in range(stations):
+            for at in range(count):
+                steady[station * count + at] = steady_shear[beat] * radii[at]
+
+        blood = bloods[beat]
+        for sample in range(samples // 2 + 1):  # Times t and -t share their cosines and sines.
+            for at in range(0, points, LANES):
+                even, odd = load(steady, at), load(zeros, 0)
+                for n in range(harmonics):
+                    even = minus_times(even, -turns[sample, n].real, load(real, n * points + at))
+                    odd = minus_times(odd, turns[sample, n].imag, load(imaginary, n * points + at))
+                store(stress, at, minus_times(even, -1.0, odd))
+                store(stress, points + at, minus_times(even, 1.0, odd))
+            local_conductivity(stress, blood, local)
+            early = late = 0.0
+            for at in range(u(points)):
+                early += weights[at] * local[at]
+                late += weights[at] * local[u(points) + at]
+            out[beat, (samples - sample) % samples], out[beat, sample] = late, early

@@ -1,0 +1,3 @@
+"""Units outside SI."""
+
+MMHG = 133.322387415  # Pa
