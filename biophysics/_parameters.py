@@ -77,7 +77,7 @@ def table(values: Mapping[str, Any], *names: str) -> Array:
     return np.ascontiguousarray(np.column_stack(np.broadcast_arrays(*(values[name] for name in names))), float)
 
 
-def refuse(faulty: Array, message: str, first: int | None = None, **values: Any) -> None:
+def refuse(faulty: Array | bool, message: str, first: int | None = None, **values: Any) -> None:
     """Raise `message`, filled with the `values` at the first fault. With `first`, the leading axis counts beats."""
     if np.any(faulty):
         where = np.unravel_index(np.argmax(faulty), np.shape(faulty))

@@ -61,7 +61,7 @@ class Chain:
         signals = joined(list(self.stream(pressure, period, **options)))
         if (
             np.ndim(pressure) > 1
-            or np.ndim(period)
+            or np.ndim(0 if period is None else period)
             or len(signals.times) > 1
             or signals.parameters.keys() - _scalars(options)
         ):

@@ -15,16 +15,18 @@ from eitcore.errors import InputError
 _MOST_KINDS = 1_000_000
 
 
+class _SetByShear:
+    def _steady(self, artery: Artery) -> tuple[float, float]:
+        """(G, q) such that the steady outflow is G × pressure + q."""
+        return 0.0, artery.wall_shear_stress * math.pi * artery.radius**3 / (4 * artery.viscosity)
+
+
 @dataclass(frozen=True)
-class Matched:
+class Matched(_SetByShear):
     """An outlet that reflects nothing. The artery's `wall_shear_stress` sets the steady flow."""
 
     def _admittance(self, artery: Artery, omegas: Array) -> Array:
         return np.asarray(artery.admittance(omegas))
-
-    def _steady(self, artery: Artery) -> tuple[float, float]:
-        """(G, q) such that the steady outflow is G × pressure + q."""
-        return 0.0, artery.wall_shear_stress * math.pi * artery.radius**3 / (4 * artery.viscosity)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +55,7 @@ class Windkessel:
 
 
 @dataclass(frozen=True, kw_only=True)
-class StructuredTree:
+class StructuredTree(_SetByShear):
     """A self-similar bed: each vessel splits in two, of α and β times its radius, down to `least_radius` in m.
 
     α and β solve α^ξ + β^ξ = 1 and α² + β² = `area_ratio`, with ξ = `radius_exponent`. Vessels are
@@ -67,8 +69,6 @@ class StructuredTree:
     length_ratio: float = 25.0
     least_radius: float = 30e-6
     stiffening: float = -2.25
-
-    _steady = Matched._steady
 
     def __post_init__(self) -> None:
         _parameters.check_fields(self)

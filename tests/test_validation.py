@@ -41,9 +41,9 @@ def test_a_named_suite_must_run(command, tmp_path):
     assert command("validate", "--data", tmp_path / "absent")[0] == 2
 
 
-@pytest.mark.parametrize("suite", ["horse", "tank"])
+@pytest.mark.parametrize("suite", ["horse", "tank", "womersley", "sobol"])
 def test_real_recordings(data, suite):
-    assert {check.status for check in run_suite(suite, data)} == {"passed"}
+    assert {check.status for check in run_suite(suite, data)} - {"reported"} == {"passed"}
 
 
 @pytest.mark.parametrize("name", _eidors.CASES)

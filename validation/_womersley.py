@@ -150,7 +150,7 @@ def _junctions() -> Iterator[Check]:
     for parent, daughters in {"brachial": ("radial", "ulnar"), "ulnar": ("interosseous", "distal ulnar")}.items():
         wave, end = waves[parent], waves[parent].artery.length
         pressures += [(waves[name].pressure(0, _TIMES), wave.pressure(end, _TIMES)) for name in daughters]
-        flows.append((sum(waves[name].flow(0, _TIMES) for name in daughters), wave.flow(end, _TIMES)))
+        flows.append((np.add(*(waves[name].flow(0, _TIMES) for name in daughters)), wave.flow(end, _TIMES)))
     yield Check("arm: pressure at the inlet and junctions", peak_error(*pressures), 1e-12, "continuity")
     yield Check("arm: flow at the junctions", peak_error(*flows), 1e-12, "conservation of mass")
 

@@ -30,10 +30,10 @@ def local_conductivity(shear: Array, blood: Array, out: Array) -> None:
         stress = abs(shear[point])
         stretch = 1 + strain * stress
         ratio = rest_ratio / (stretch * stretch * stretch)
-        shape = 0.0
-        for power in range(_DEGREE + 1):
-            shape = shape * (ratio - 0.5) + _SHAPE[power]
-        shape *= ratio
+        x, even, odd = ratio - 0.5, _SHAPE[0], 0.0  # Two short chains, which run side by side.
+        for power in range(1, _DEGREE, 2):
+            odd, even = odd * (x * x) + _SHAPE[power], even * (x * x) + _SHAPE[power + 1]
+        shape = ratio * (even + x * odd)
         # The factor C of eq. 19 is numerator / denominator, with f = s / (1 + s).
         s = orientation * np.sqrt(stress)
         numerator, denominator = 2 + shape * (3 + 6 * s), 3 * (1 + s) * shape * (2 - shape)
@@ -54,8 +54,8 @@ def segment_conductivity(
     """Fill `out` (beats, samples) with the conductivity averaged over a segment.
 
     `wall_shear` (beats, stations, harmonics) holds the complex amplitudes at the wall, and
-    `womersley_squared` (beats,) is that of the first harmonic. `radii` are fractions of the radius, a
-    multiple of 8 of them; `weights` belong to (station, radius) and sum to 1. `turns` (samples,
+    `womersley_squared` (beats,) is that of the first harmonic. `radii` are shares of the radius.
+    `weights` belong to (station, radius), a multiple of 16 of them, and sum to 1. `turns` (samples,
     harmonics) is e^(inωt).
     """
     u = np.uint64
@@ -92,13 +92,19 @@ def segment_conductivity(
 
         blood = bloods[beat]
         for sample in range(samples // 2 + 1):  # Times t and -t share their cosines and sines.
-            for at in range(0, points, LANES):
-                even, odd = load(steady, at), load(zeros, 0)
+            for at in range(0, points, 2 * LANES):
+                beside = at + LANES
+                even, next_even, odd, next_odd = load(steady, at), load(steady, beside), load(zeros, 0), load(zeros, 0)
                 for n in range(harmonics):
-                    even = minus_times(even, -turns[sample, n].real, load(real, n * points + at))
-                    odd = minus_times(odd, turns[sample, n].imag, load(imaginary, n * points + at))
+                    turn, row = turns[sample, n], n * points
+                    even = minus_times(even, -turn.real, load(real, row + at))
+                    next_even = minus_times(next_even, -turn.real, load(real, row + beside))
+                    odd = minus_times(odd, turn.imag, load(imaginary, row + at))
+                    next_odd = minus_times(next_odd, turn.imag, load(imaginary, row + beside))
                 store(stress, at, minus_times(even, -1.0, odd))
+                store(stress, beside, minus_times(next_even, -1.0, next_odd))
                 store(stress, points + at, minus_times(even, 1.0, odd))
+                store(stress, points + beside, minus_times(next_even, 1.0, next_odd))
             local_conductivity(stress, blood, local)
             early = late = 0.0
             for at in range(u(points)):

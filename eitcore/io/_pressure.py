@@ -10,7 +10,7 @@ from eitcore import _checks, _extras
 from eitcore._types import Array
 from eitcore._units import MMHG
 from eitcore.errors import FileError, InputError, warn
-from eitcore.io import _stored
+from eitcore.io import _stored, _text
 from eitcore.io._tables import Table, read_table
 
 _PRESSURE_UNITS = {"mmhg": MMHG, "kpa": 1000.0, "pa": 1.0}
@@ -116,12 +116,20 @@ def _read_text(table: Table, wanted: str | None, rate: float | None) -> tuple[Ar
     column = _pick(path, names, wanted, clock)
     values, name = table.numbers(column), names[column] if table.names else f"column {names[column]}"
     if rate is not None:
+        if len(names) == 1 and len(values) > 1 and np.median(np.diff(table.lines)) == 1:
+            places = np.subtract(table.lines, table.lines[0])  # In a lone column, an empty line is an empty cell.
+            values, present = np.full(places[-1] + 1, np.nan), values
+            values[places] = present
         return values, name, rate
     if clock is None:
         raise InputError(f"{path} has no column of times. Give the sampling rate with --rate")
     times = _seconds(table, clock) * next(
         (_TIME_UNITS[word] for word in _words(names[clock]) if word in _TIME_UNITS), 1
     )
+    if not np.isfinite(times).all():
+        raise FileError(
+            f"{path}, line {table.lines[np.argmin(np.isfinite(times))]} has no time. Mend it, or give --rate"
+        )
     steps = np.diff(times)
     if not len(steps) or not (steps > 0).all():
         line = table.lines[np.argmin(steps > 0) + 1 if len(steps) else 0]
@@ -136,11 +144,9 @@ def _read_text(table: Table, wanted: str | None, rate: float | None) -> tuple[Ar
     if span / step > _MOST_SAMPLES:
         raise FileError(f"{path}, line {table.lines[steps.argmax() + 1]}: the time jumps by {steps.max():g} s")
     even = times[0] + step * np.arange(round(span / step) + 1)
-    before = (np.searchsorted(times, even, side="right") - 1).clip(0, len(steps) - 1)
-    in_gap = (steps[before] > _LONGEST_STEP * 1.001) & (
-        np.minimum(even - times[before], times[before + 1] - even) > step / 2
-    )
-    return np.where(in_gap, np.nan, np.interp(even, times, values)), name, float(f"{1 / step:.9g}")
+    rows = np.interp(even, times, np.arange(len(times))).round(6)  # Rounded, so that a NaN does not spread.
+    in_gap = (rows % 1 > 0) & (steps[rows.astype(int).clip(max=len(steps) - 1)] > _LONGEST_STEP * 1.001)
+    return np.where(in_gap, np.nan, np.interp(rows, np.arange(len(times)), values)), name, float(f"{1 / step:.9g}")
 
 
 def _seconds(table: Table, column: int) -> Array:
@@ -149,9 +155,9 @@ def _seconds(table: Table, column: int) -> Array:
         re.search(r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)(?:Z|[+-]\d\d:?\d\d)?[\]']*$", cell)
         for cell in table.cells(column)
     ]
-    if not all(matches):
+    if 2 * sum(map(bool, matches)) < len(matches):
         return table.numbers(column)
-    seconds = [
-        3600 * int(match[1] or 0) + 60 * int(match[2]) + float(match[3].replace(",", ".")) for match in matches if match
-    ]
+    seconds = np.array(
+        [3600 * int(each[1] or 0) + 60 * int(each[2]) + _text.number(each[3]) if each else np.nan for each in matches]
+    )
     return np.unwrap(seconds, period=86_400)

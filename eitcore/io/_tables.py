@@ -2,7 +2,9 @@
 
 import csv
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +14,12 @@ from eitcore.errors import FileError
 from eitcore.io import _stored, _text
 
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-"}
-_SAMPLE_ROWS = 200
+_SAMPLE_ROWS, _LONGEST_PREAMBLE = 200, 30
+_COMMENT = re.compile(r"^\s*#+(?![A-Z/0]+[!?]|N/A)\s*")  # Not a spreadsheet's #DIV/0! or #N/A.
+_NUMBER_LIKE = re.compile(r"[-+−.,\[']*\d")
+_UNIT = re.compile(r"[\[(']*(|-|m?s|sec|mm ?hg|k?pa|mv|nu|.*:mm.*)[\])']*", re.IGNORECASE)
+
+Row = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
@@ -25,7 +32,7 @@ class Table:
     rows: list[list[str]]
 
     def cells(self, column: int) -> list[str]:
-        return [row[column].strip() if column < len(row) else "" for row in self.rows]
+        return [row[column] if column < len(row) else "" for row in self.rows]
 
     def numbers(self, column: int) -> Array:
         """A column as floats; NaN where a cell is empty."""
@@ -43,42 +50,23 @@ class Table:
 def read_table(path: Path) -> Table:
     """Titles, comments and blank rows are passed over. A row of units below the names joins them."""
     with _stored.reading(path, "a text file"):
-        lines = [
-            (number, line)
-            for number, line in _text.raw_lines(_text.decode(path.read_bytes()))
-            if line.strip(_text.BLANKS)
-        ]
-        delimiter = _delimiter(
-            [line for _, line in lines if not line.startswith("#")][-_SAMPLE_ROWS:],
-            [line for _, line in lines[:_SAMPLE_ROWS]],
-        )
-        rows = [_split(line.lstrip("# "), delimiter) for _, line in lines]
-    is_data = [not line.lstrip().startswith("#") for _, line in lines]
-    width = max((len(_trimmed(row)) for row in rows[-_SAMPLE_ROWS:] if any(map(_is_number, row))), default=0)
-    start = next(
-        (
-            index
-            for index, row in enumerate(rows)
-            if is_data[index] and _holds_data(row, width, rows[index + 1 : index + 8])
-        ),
-        None,
-    )
+        text = _text.decode(path.read_bytes())
+        lines = [(number, line) for number, line in _text.raw_lines(text) if line.strip(_text.BLANKS)]
+        comments = {number for number, line in lines if _COMMENT.match(line)}
+        last_lines = [line for number, line in lines[-_SAMPLE_ROWS:] if number not in comments]
+        rows = list(_split(lines, _delimiter(last_lines, [line for _, line in lines[:_SAMPLE_ROWS]])))
+    width = max((len(cells) for number, cells in rows[-_SAMPLE_ROWS:] if number not in comments), default=0)
+    start = _first_data_row(rows, comments, width)
     if start is None:
         raise FileError(f"{path} is empty or holds no rows of numbers. Give a CSV or TSV file, or a WFDB record")
-    above = [_trimmed(row) for row in rows[max(start - 2, 0) : start]]
-    names = above[-1] if above and len(above[-1]) >= width else []
-    if (
-        len(above) == 2
-        and len(above[0]) >= width
-        and all(re.fullmatch(r"[\[(']*(|m?s|sec|mm ?hg|k?pa|mv|nu|.*:mm.*)[\])']*", cell.lower()) for cell in above[1])
-    ):
-        names = [f"{name} ({unit})" for name, unit in zip(above[0], above[1] + [""] * len(above[0]), strict=False)]
-    kept = [index for index in range(start, len(rows)) if is_data[index]]
-    if long := next((index for index in kept if len(_trimmed(rows[index])) > (len(names) or width)), None):
-        raise FileError(
-            f"{path}, line {lines[long][0]} has more cells than there are columns. Are commas used for decimals too?"
-        )
-    return Table(path, names, [lines[index][0] for index in kept], [rows[index] for index in kept])
+    above = [cells for _, cells in rows[max(start - 2, 0) : start]]
+    names = above[-1] if above and len(above[-1]) >= min(width, 2) else []
+    if len(above) == 2 and len(above[0]) >= width and all(_UNIT.fullmatch(cell) for cell in above[1]):
+        names = [f"{name} ({unit})" if unit.strip("-") else name for name, unit in zip_longest(*above, fillvalue="")]
+    data = [(number, cells) for number, cells in rows[start:] if number not in comments]
+    if long := next((number for number, cells in data if len(cells) > (len(names) or width)), None):
+        raise FileError(f"{path}, line {long} has more cells than there are columns. Are commas used in numbers too?")
+    return Table(path, names, [number for number, _ in data], [cells for _, cells in data])
 
 
 def _delimiter(last_lines: list[str], first_lines: list[str]) -> str:
@@ -98,32 +86,31 @@ def _delimiter(last_lines: list[str], first_lines: list[str]) -> str:
     return " " if 2 * sum(len(line.split()) > 1 for line in last_lines) > len(last_lines) else ";"
 
 
-def _split(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        return re.split(r"\s+(?![\[(])", line.strip())
-    return (
-        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if '"' in line else line.split(delimiter)
-    )
+def _split(lines: list[tuple[int, str]], delimiter: str) -> Iterator[Row]:
+    """Trimmed cells, without empty ones at the end. A quoted cell may span lines."""
+    texts = (_COMMENT.sub("", line) for _, line in lines)
+    if delimiter == " ":  # A unit in brackets belongs to the name before it.
+        texts, delimiter = (re.sub(r"\s+(?![\s\[(])", "\t", text.strip()) for text in texts), "\t"
+    reader, done = csv.reader(texts, delimiter=delimiter, skipinitialspace=True), 0
+    for row in reader:
+        cells = [cell.strip() for cell in row]
+        while cells and not cells[-1]:
+            cells.pop()
+        yield lines[done][0], cells
+        done = reader.line_num
 
 
-def _trimmed(row: list[str]) -> list[str]:
-    cells = [cell.strip() for cell in row]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+def _first_data_row(rows: list[Row], comments: set[int], width: int) -> int | None:
+    """The first row with a number, unless names follow soon: then it is part of a preamble, such as "Rate,250"."""
 
+    def has_number(cells: list[str]) -> bool:
+        return any(_NUMBER_LIKE.match(cell) or cell.lower() in ("nan", "na") for cell in cells)
 
-def _is_number(cell: str) -> bool:
-    try:
-        _text.number(cell)
-    except ValueError:
-        return False
-    return True
+    def is_header(cells: list[str]) -> bool:
+        return len(cells) >= max(width, 2) and not has_number(cells)
 
-
-def _holds_data(row: list[str], width: int, following: list[list[str]]) -> bool:
-    """A row with a number, unless it is a line of a preamble, such as "Rate,250", above the names."""
-    return any(map(_is_number, row)) and (
-        _is_number(row[0])
-        or not any(len(_trimmed(later)) >= width and not any(map(_is_number, later)) for later in following)
-    )
+    for index, (number, cells) in enumerate(rows):
+        following = rows[index + 1 : index + _LONGEST_PREAMBLE]
+        if number not in comments and has_number(cells) and not any(is_header(later) for _, later in following):
+            return index
+    return None

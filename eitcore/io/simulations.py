@@ -61,7 +61,8 @@ def write_simulation(path: Path, signals: Mapping[str, Array], settings: Mapping
         return
     with atomic(path) as scratch, scratch.open("wb") as stream:
         if path.suffix.lower() == ".npz":
-            np.savez(stream, **stamp, **columns)
+            entries: dict[str, Any] = stamp | columns
+            np.savez(stream, **entries)
         else:
             header = f"# {json.dumps(stamp)}\n" + ",".join(f"{name} ({unit})" for name, unit in _COLUMNS.items())
             np.savetxt(stream, np.column_stack(list(columns.values())), "%.17g", ",", header=header, comments="")
