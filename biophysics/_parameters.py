@@ -12,7 +12,7 @@ from eitcore.errors import InputError
 
 _LENGTH, _CONDUCTIVITY = (1e-7, 0.5, "m"), (1e-7, 1e4, "S/m")
 _BOUNDS = {
-    "radius": (1e-7, 0.1, "m"),
+    "radius": (0, 0.1, "m"),
     "wall_thickness": (1e-9, 0.1, "m"),
     "wall_ratio": (1e-4, 1, "as a share of the radius"),
     "youngs_modulus": (1e3, 1e25, "Pa"),

@@ -117,6 +117,7 @@ class Wrist:
             _parameters.bounded("blood_conductivity", conductivity),
         )
         require_inside_muscle(vars(self), radii)
+        radii = np.maximum(radii, 1e-20)  # No artery at all is the limit of a thin one.
         return tuple(np.array(each) for each in _checks.broadcast(radius=radii, blood_conductivity=conductivities))
 
 

@@ -95,9 +95,10 @@ def test_an_empty_line_in_a_lone_column_is_a_missing_sample(path):
         (table().replace("0.08,", "0.08,x"), "line 12: 'x.*' in column 2 is not a number"),
         (table().replace("0.08,", ","), "line 12 has no time"),
         (table().replace("\n0.0,", "\n#DIV/0!,"), "line 2: '#DIV/0!' in column 1"),
+        (table().replace("0.08,", "time,pressure\n0.08,"), "line 12: 'pressure' in column 2"),
         (table().replace(".", ","), "line 2 has more cells"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_unclear_tables_are_named(path, text, message):
     path.write_text(text)

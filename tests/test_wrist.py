@@ -141,6 +141,11 @@ def test_an_artery_that_all_but_touches_the_fat():
     assert terms[0] > terms[1] > terms[2] > 1.01 * terms[0]
 
 
+@pytest.mark.parametrize("model", ["exact", "published"])
+def test_a_vanishing_artery_adds_nothing(model):
+    assert artery_term(Wrist(model=model), [0, 1e-9], 0.7) == pytest.approx([0, 0], abs=1e-10)
+
+
 def test_only_the_published_model_sees_blood_that_conducts_like_muscle():
     assert artery_term(Wrist(), 1.22e-3, 0.3518) == 0
     assert artery_term(Wrist(model="published"), 1.22e-3, 0.3518) == pytest.approx(0.44, abs=0.005)

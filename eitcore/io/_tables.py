@@ -111,6 +111,8 @@ def _first_data_row(rows: list[Row], comments: set[int], width: int) -> int | No
 
     for index, (number, cells) in enumerate(rows):
         following = rows[index + 1 : index + _LONGEST_PREAMBLE]
-        if number not in comments and has_number(cells) and not any(is_header(later) for _, later in following):
+        is_plain = len(cells) >= width and all(_NUMBER_LIKE.match(cell) for cell in cells)
+        is_data = has_number(cells) and (is_plain or not any(is_header(later) for _, later in following))
+        if is_data and number not in comments:
             return index
     return None
