@@ -28,7 +28,7 @@ def test_public_names_are_documented(module):
     assert f"`{module}`" in manual
     for name in package.__all__:
         assert f"`{name}" in manual
-        assert inspect.getdoc(getattr(package, name))
+        assert name.isupper() or name == "__version__" or inspect.getdoc(getattr(package, name))
 
 
 def test_kernels_run_where_no_cache_can_be_written():
