@@ -5,7 +5,7 @@ import numpy as np
 from eitcore._kernels import kernel
 from eitcore._types import Array
 
-_WIDEST_PANEL = 96
+_WIDEST_PANEL = 192
 _FREE_ZEROS = 16  # A column joins a panel if that stores no more zeros than this, plus half a column.
 
 

@@ -1,9 +1,12 @@
 """The built-in sparse Cholesky solver, for real and complex symmetric matrices."""
 
+from contextlib import AbstractContextManager, nullcontext
+
 import numpy as np
 
 from eitcore._kernels import factor, ordering, symbolic
 from eitcore._kernels.lanes import padded
+from eitcore._linalg.threads import threads_for
 from eitcore._types import Array
 
 
@@ -32,6 +35,10 @@ class Pattern:
         self.panels = (first_column, row_starts, rows, offsets)
         self.scratch_sizes = symbolic.measure_panels(*self.panels)
 
+    def threads(self, multiplications: float) -> AbstractContextManager[None]:
+        """`threads_for`, where a panel is large enough for BLAS."""
+        return threads_for(multiplications) if self.scratch_sizes[1] > factor.TALL**2 else nullcontext()
+
 
 class Factor:
     """P A P' = L D L' of one matrix.
@@ -49,9 +56,10 @@ class Factor:
         scratch = _aligned(front_size + panel_size + stack_size, kind)
         front, scaled, stack = scratch[:front_size], scratch[front_size:], scratch[front_size + panel_size :]
         front.fill(0)
-        done = factor.factorize(
-            *pattern.panels, *pattern.entries, off_diagonal, pivots, self.values, scaled, front, stack
-        )
+        with pattern.threads(len(self.values) * front_size**0.5 / 4):
+            done = factor.factorize(
+                *pattern.panels, *pattern.entries, off_diagonal, pivots, self.values, scaled, front, stack
+            )
         if not (done and np.isfinite(pivots).all()):
             raise np.linalg.LinAlgError("the matrix is singular to working precision")
         self.inverse_pivots = 1 / pivots
@@ -78,11 +86,13 @@ class Factor:
 
     def solve_lower(self, x: Array) -> None:
         """x ← L⁻¹x. A real factor takes complex sides as twice as many real ones."""
-        factor.solve_lower(*self.pattern.panels, self.values, x.view(self.values.dtype))
+        with self.pattern.threads(0):
+            factor.solve_lower(*self.pattern.panels, self.values, x.view(self.values.dtype))
 
     def solve_upper(self, x: Array, scales: Array) -> None:
         """x ← L'⁻¹ diag(scales) x."""
-        factor.solve_upper(*self.pattern.panels, self.values, scales, x.view(self.values.dtype))
+        with self.pattern.threads(0):
+            factor.solve_upper(*self.pattern.panels, self.values, scales, x.view(self.values.dtype))
 
 
 def _aligned(size: int, kind: np.dtype[np.generic]) -> Array:
