@@ -1,6 +1,13 @@
-"""Arteries, blood and the wrist: from a blood pressure wave to a measured resistance."""
+"""Arteries, blood, the wrist and 3-D phantoms: from a blood pressure wave to what a wearable measures."""
 
 from eitcore._units import MMHG
+from eitcore.biophysics._phantoms.anatomy import Finger, Forearm
+from eitcore.biophysics._phantoms.contributions import Contributions, SensitiveRegion
+from eitcore.biophysics._phantoms.layouts import GridElectrodes, LinearElectrodes, WatchElectrodes
+from eitcore.biophysics._phantoms.phantom import Phantom
+from eitcore.biophysics._phantoms.reading import read_phantom
+from eitcore.biophysics._phantoms.simulated import SimulatedRecording
+from eitcore.biophysics._phantoms.studies import Rating, Sweep, rank_protocols, sweep
 from eitcore.biophysics.artery import Artery
 from eitcore.biophysics.blood import Blood
 from eitcore.biophysics.chain import Chain
@@ -18,16 +25,30 @@ __all__ = [
     "Artery",
     "Blood",
     "Chain",
+    "Contributions",
+    "Finger",
+    "Forearm",
+    "GridElectrodes",
+    "LinearElectrodes",
     "Matched",
+    "Phantom",
+    "Rating",
+    "SensitiveRegion",
     "Signals",
+    "SimulatedRecording",
     "SobolIndices",
     "StructuredTree",
+    "Sweep",
     "Tree",
+    "WatchElectrodes",
     "Wave",
     "Windkessel",
     "Wrist",
     "arm_tree",
     "local_sweep",
+    "rank_protocols",
+    "read_phantom",
     "sample_variability",
     "sobol_indices",
+    "sweep",
 ]

@@ -53,7 +53,16 @@ _BOUNDS = {
     "compliance": (0, 1, "m³/Pa"),
     "distal_resistance": (1e-3, 1e20, "Pa s/m³"),
     "outflow_pressure": (-1e6, 1e6, "Pa"),
+    **dict.fromkeys(("width", "height"), (5e-3, 1, "m")),
+    "squareness": (2, 10, ""),
+    "cortical_thickness": (1e-4, 0.1, "m"),
+    **dict.fromkeys(("radial_radius", "ulnar_radius"), (0, 0.1, "m")),
+    **dict.fromkeys(("radial_depth", "ulnar_depth", "radial_offset", "ulnar_offset"), (-0.5, 0.5, "m")),
+    **dict.fromkeys(("angle", "start_angle", "radial_angle", "ulnar_angle"), (-6.3, 6.3, "radians")),
+    **dict.fromkeys(("electrode_width", "electrode_length", "diameter", "side", "pitch", "gap"), (1e-4, 0.2, "m")),
+    **dict.fromkeys(("outer_diameter", "inner_diameter"), (1e-3, 0.2, "m")),
 }
+_OPTIONAL = ("reference_pressure", "electrode_width")
 
 
 def bounded(name: str, value: object, *, of: str = "entry") -> Array:
@@ -68,7 +77,7 @@ def check_fields(instance: Any) -> None:
     """Check a frozen dataclass's numeric fields, and store them as floats."""
     for field in fields(instance):
         value = getattr(instance, field.name)
-        if field.name in _BOUNDS and not (value is None and field.name == "reference_pressure"):
+        if field.name in _BOUNDS and not (value is None and field.name in _OPTIONAL):
             object.__setattr__(instance, field.name, float(bounded(field.name, _checks.finite(field.name, value))))
 
 

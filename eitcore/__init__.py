@@ -8,9 +8,12 @@ from eitcore.meshing import RING_SIZES, disc_mesh, outline_mesh, rectangle_mesh,
 from eitcore.protocol import Protocol
 from eitcore.raster import Raster
 from eitcore.recording import Recording
+from eitcore.slicing import Slice
+from eitcore.tissues import TISSUES, Tissue
 
 __all__ = [
     "RING_SIZES",
+    "TISSUES",
     "EitcoreError",
     "EitcoreWarning",
     "FileError",
@@ -21,6 +24,8 @@ __all__ = [
     "Protocol",
     "Raster",
     "Recording",
+    "Slice",
+    "Tissue",
     "__version__",
     "disc_mesh",
     "outline_mesh",

@@ -37,12 +37,13 @@ def triangulate(outline: Circle | Polygon, arcs: Array, target: int, grading: fl
             break
         size *= min(len(elements) / target, 2) ** (0.5 if attempt < 5 else 0.3)
     assert best is not None
-    segments = _loop(len(best_owners))
+    segments = closed_loop(len(best_owners))
     nodes = _smoothed(*best, fixed=len(segments))
     return Mesh(nodes, best[1], [segments[best_owners == electrode] for electrode in range(len(arcs))])
 
 
-def _loop(count: int) -> Array:
+def closed_loop(count: int) -> Array:
+    """The edges that join `count` nodes in a ring."""
     return np.column_stack([np.arange(count), (np.arange(count) + 1) % count])
 
 
@@ -97,11 +98,16 @@ def _run_triangle(boundary: Array, size: float, growth: Callable[[float, float],
 
     request = triangle.MeshInfo()
     request.set_points(((boundary - [left, bottom]) / span).round(10).tolist())
-    request.set_facets(_loop(len(boundary)).tolist())
+    request.set_facets(closed_loop(len(boundary)).tolist())
     result = triangle.build(request, refinement_func=too_large, min_angle=28, allow_boundary_steiner=False)
-    # Indexed, because iterating meshpy's arrays is many times slower.
-    points, elements = (np.array([rows[row] for row in range(len(rows))]) for rows in (result.points, result.elements))
+    points, elements = triangle_arrays(result)
     return np.vstack([boundary, points[len(boundary) :] * span + [left, bottom]]), elements
+
+
+def triangle_arrays(result: Any) -> tuple[Array, Array]:
+    """The nodes and triangles that Triangle made. Indexed, because iterating meshpy's arrays is many times slower."""
+    points, elements = (np.array([rows[row] for row in range(len(rows))]) for rows in (result.points, result.elements))
+    return points, elements
 
 
 def _smoothed(nodes: Array, elements: Array, fixed: int, sweeps: int = 8) -> Array:

@@ -31,11 +31,15 @@ def ring_mesh(
 
     The inner diameter is 11.63 + 0.8128 × size mm. For `layout`, see `outline_mesh`.
     """
-    if not RING_SIZES[0] <= _checks.finite("size", size) <= RING_SIZES[-1]:
-        raise InputError(
-            f"size must be a North American ring size from 6 to 15, not {size:g}. For others, use disc_mesh"
-        )
-    return disc_mesh((11.63 + 0.8128 * size) * 1e-3, electrodes, electrode_width=electrode_width, **layout)
+    return disc_mesh(ring_diameter("size", size), electrodes, electrode_width=electrode_width, **layout)
+
+
+def ring_diameter(name: str, size: float) -> float:
+    """The inner diameter in m; `name` is the argument that gave `size`."""
+    if not RING_SIZES[0] <= _checks.finite(name, size) <= RING_SIZES[-1]:
+        hint = ". For others, use disc_mesh" if name == "size" else ""
+        raise InputError(f"{name} must be a North American ring size from 6 to 15, not {size:g}{hint}")
+    return (11.63 + 0.8128 * size) * 1e-3
 
 
 def disc_mesh(

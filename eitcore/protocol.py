@@ -93,6 +93,14 @@ class Protocol(Immutable):
         """The same rows with I+ and I- exchanged, which negates every value. This turns `skip` into EIDORS' sign."""
         return Protocol(self.channels[:, [1, 0, 2, 3]], self.electrodes)
 
+    def _single(self, channel: int | ArrayLike) -> "Protocol":
+        """The protocol of one row, given by its number or as any four electrodes."""
+        if np.shape(channel) == (4,):
+            return Protocol(np.reshape(channel, (1, 4)), self.electrodes)
+        if np.ndim(channel):
+            raise InputError(f"channel must be a channel's number or four electrodes (I+, I-, V+, V-), not {channel!r}")
+        return self.select([_checks.whole("channel", channel, -len(self), len(self) - 1)])
+
     def _wanted(self, keep_driven: bool, margin: int) -> Array:
         """The indices of the rows that these two options keep."""
         rows = np.flatnonzero(keep_driven | ~self.driven(margin))

@@ -30,6 +30,12 @@ _STIFF, _TOO_STIFF = 1e4, 1e14
 _MOST_REFINEMENTS = 30
 
 
+def read_channels(transfer: Array, channels: Array) -> Array:
+    """(..., M) voltages, from (..., E, E) electrode potentials with a column for each current."""
+    a, b, c, d = channels.T
+    return np.asarray((transfer[..., c, a] - transfer[..., c, b]) - (transfer[..., d, a] - transfer[..., d, b]))
+
+
 class System:
     """All that depends on the mesh alone: geometry, graph and elimination order."""
 
@@ -61,8 +67,8 @@ class System:
         _kernels.add_stiffness(self.volumes, self.gradients, self._corners, self._element_edges, conductivity, values)
         return values
 
-    def fields(self, conductivity: Array, admittance: Array, solver: str) -> Array:
-        """(unknowns, E) potentials for 1 A into each electrode in turn, from one factorisation.
+    def solve(self, conductivity: Array, admittance: Array, solver: str) -> tuple[Array, Callable[[Array], Array]]:
+        """(unknowns, E) potentials for 1 A into each electrode in turn, and the solver that gave them.
 
         The current leaves through a leak at one node, which cancels in every difference of two
         columns. A leak at an electrode would cost digits when its contact impedance is large.
@@ -93,7 +99,7 @@ class System:
                 f"the model cannot be solved with this conductivity and contact_impedance: {cause}. "
                 "Check their units, S/m and Ω m²"
             ) from cause
-        return fields
+        return fields, solve
 
     def _refine(
         self, solve: Callable[[Array], Array], values: Array, currents: Array, fields: Array, ground: int, leak: complex

@@ -91,8 +91,9 @@ class ElectrodeModel(Immutable):
     def solve(self, conductivity: ArrayLike) -> Solution:
         """Factorise once for this conductivity: in S/m, a scalar or (K,), real or σ + iωε."""
         values = checked_conductivity("conductivity", conductivity, self.mesh)
-        fields = self._system.fields(values, 1 / self.contact_impedance, self.solver)
-        return Solution(self._system, self.protocol, fields, self.current / (self.thickness or 1.0))
+        admittance, thickness = 1 / self.contact_impedance, self.thickness or 1.0
+        fields = self._system.solve(values, admittance, self.solver)[0]
+        return Solution(self._system, self.protocol, fields, self.current / thickness, values, admittance, thickness)
 
     def voltages(self, conductivity: ArrayLike) -> Array:
         """(M,) channel voltages in V."""

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from eitcore import _checks
 from eitcore._immutable import Immutable
@@ -10,7 +11,7 @@ from eitcore._linalg.threads import threads_for
 from eitcore._types import Array
 from eitcore.errors import InputError
 from eitcore.forward import _kernels
-from eitcore.forward._system import System
+from eitcore.forward._system import System, read_channels
 from eitcore.mesh import Mesh
 from eitcore.protocol import Protocol
 
@@ -28,9 +29,22 @@ class Solution(Immutable):
     _protocol: Protocol
     _fields: Array
     _scale: float
+    _conductivity: Array
+    _admittance: Array
+    _thickness: float
 
-    def __init__(self, system: System, protocol: Protocol, fields: Array, scale: float) -> None:
+    def __init__(
+        self,
+        system: System,
+        protocol: Protocol,
+        fields: Array,
+        scale: float,
+        conductivity: Array,
+        admittance: Array,
+        thickness: float = 1.0,
+    ) -> None:
         self._set(_system=system, _protocol=protocol, _fields=fields, _scale=scale)
+        self._set(_conductivity=conductivity, _admittance=admittance, _thickness=thickness)
 
     @property
     def mesh(self) -> Mesh:
@@ -73,6 +87,31 @@ class Solution(Immutable):
             dtype=self._fields.dtype,
         )
 
+    def impedance_density(self, channel: int | ArrayLike) -> Array:
+        """(K,) σ ∇u(drive)·∇u(measurement) in Ω/m³ for unit currents, of a channel's number or any (I+, I-, V+, V-).
+
+        Its integral over the body and the `contact_terms` add up to the channel's voltage per ampere.
+        Times σ, it is the sensitivity.
+        """
+        system, products = self._system, np.zeros(len(self._conductivity), self._fields.dtype)
+        _kernels.gradient_products(
+            self.mesh.elements, system.volumes, system.gradients, *self._lead_fields(channel), products
+        )
+        return np.asarray(self._conductivity * products / (system.coarse.volumes * self._thickness**2))
+
+    def contact_terms(self, channel: int | ArrayLike) -> Array:
+        """(E,) each contact's part of a channel's impedance in Ω: ∫ (u - U)(v - V) / z over the electrode."""
+        system, terms = self._system, np.zeros(len(self._admittance), self._fields.dtype)
+        first, second = (
+            np.diff(field[system.edges[system._contact_edges], 0])[..., 0] for field in self._lead_fields(channel)
+        )
+        np.add.at(terms, system._contact_owner, -(system._contact_weights * first * second).sum(axis=1))
+        return np.asarray(terms * self._admittance / self._thickness)
+
+    def _lead_fields(self, channel: int | ArrayLike) -> tuple[Array, Array]:
+        a, b, c, d = (self._fields[:, [electrode]] for electrode in self._protocol._single(channel).channels[0])
+        return np.ascontiguousarray(a - b), np.ascontiguousarray(c - d)
+
     def _sensitivities(self, channels: Array) -> Array:
         """(K, rows) transposed Jacobian of any channels."""
         system = self._system
@@ -112,8 +151,7 @@ class Solution(Immutable):
         return -self._scale * out
 
     def _read_channels(self, transfer: Array) -> Array:
-        a, b, c, d = self._protocol.channels.T
-        return np.asarray((transfer[c, a] - transfer[c, b]) - (transfer[d, a] - transfer[d, b]))
+        return read_channels(transfer, self._protocol.channels)
 
     def _potentials(self, unknowns: slice, ground: int | None) -> Array:
         if ground is None:

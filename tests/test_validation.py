@@ -28,6 +28,7 @@ def test_without_data(command):
             "womersley": "passed",
             "wrist": "passed",
             "sobol": "skipped",
+            "phantom": "passed",
         },
     )
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from eitcore import _checks
 from eitcore._types import FilePath
 from eitcore.errors import FileError
-from eitcore.validation import _eidors, _horse, _resistor, _sobol, _tank, _womersley, _wrist
+from eitcore.validation import _eidors, _horse, _phantom, _resistor, _sobol, _tank, _womersley, _wrist
 from eitcore.validation.checks import Check
 
 _RUNNERS = {
@@ -16,6 +16,7 @@ _RUNNERS = {
     "womersley": _womersley.run,
     "wrist": _wrist.run,
     "sobol": _sobol.run,
+    "phantom": _phantom.run,
 }
 SUITES = tuple(_RUNNERS)
 

@@ -2,7 +2,8 @@
 
 The vertices of a cell are halved by a plane through their centroid, and those that touch the cut
 on one side are eliminated after both halves. All cells of a level are cut in one pass, without
-branches that depend on the data.
+branches that depend on the data. In 3-D, where a separator's cost is cubic, planes to either side
+of the centroid are tried too, so that cuts pass beside patches of fine elements.
 """
 
 import numpy as np
@@ -11,6 +12,7 @@ from eitcore._kernels import kernel
 from eitcore._types import Array
 
 _LEAF = 4  # Vertices in the average cell of the last level.
+_SHIFTS = (0.0, -0.25, 0.25, -0.6, 0.6)  # Of the planes from the centroid, in standard deviations.
 
 
 @kernel
@@ -25,13 +27,15 @@ def dissect(points: Array, edges: Array, count: int) -> tuple[Array, int]:
     while placed >> levels > _LEAF:
         levels += 1
     cells = 2 << levels  # Numbered as a heap from 1.
-    cell, free = np.ones(count, np.uint32), np.zeros(count, np.uint8)
-    # One bit for each axis: the side of the plane, and whether an edge crosses it.
-    sides, touches = np.zeros(count, np.uint8), np.zeros(count, np.uint8)
-    sums, tally = np.zeros((cells // 2, 4)), np.zeros((cells // 2, 3, 4), np.int32)
-    axes, separating = np.zeros(cells // 2, np.uint8), np.zeros(cells // 2, np.uint8)
+    planes = 3 * len(_SHIFTS) if dimension == 3 else dimension
+    cell, free = np.ones(count, np.uint32), np.zeros(count, np.uint16)
+    # One bit for each plane: the side of it, and whether an edge crosses it.
+    sides, touches = np.zeros(count, np.uint16), np.zeros(count, np.uint16)
+    sums, tally = np.zeros((cells // 2, 4)), np.zeros((cells // 2, planes, 4), np.int32)
+    squares, places = np.zeros((cells // 2, 3)), np.zeros((cells // 2, planes))
+    chosen, separating = np.zeros(cells // 2, np.uint8), np.zeros(cells // 2, np.uint8)
     for v in range(placed):
-        free[v] = 7
+        free[v] = 0xFFFF
 
     for level in range(levels):
         for v in range(placed):
@@ -39,10 +43,21 @@ def dissect(points: Array, edges: Array, count: int) -> tuple[Array, int]:
             sums[cell[v], 3] += share
             for axis in range(dimension):
                 sums[cell[v], axis] += share * points[v, axis]
+        for v in range(placed if dimension == 3 else 0):
+            for axis in range(3):
+                squares[cell[v], axis] += (free[v] & 1) * (
+                    points[v, axis] * sums[cell[v], 3] - sums[cell[v], axis]
+                ) ** 2
+        for c in range(1 << level, 2 << level):
+            for shift in range(planes // dimension):
+                for axis in range(dimension):
+                    deviation = np.sqrt(squares[c, axis] / max(sums[c, 3], 1.0))
+                    places[c, shift * dimension + axis] = sums[c, axis] + _SHIFTS[shift] * deviation
         for v in range(placed):
             bits = 0
-            for axis in range(dimension):
-                bits |= (points[v, axis] * sums[cell[v], 3] > sums[cell[v], axis]) << axis
+            for first in range(0, planes, dimension):
+                for axis in range(dimension):
+                    bits |= (points[v, axis] * sums[cell[v], 3] > places[cell[v], first + axis]) << first + axis
             sides[v], touches[v] = bits, 0
         for edge in range(len(edges)):
             a, b = edges[edge, 0], edges[edge, 1]
@@ -50,21 +65,21 @@ def dissect(points: Array, edges: Array, count: int) -> tuple[Array, int]:
             touches[a] |= crossed
             touches[b] |= crossed
         for v in range(placed):
-            for axis in range(dimension):
-                tally[cell[v], axis, u((sides[v] >> axis & 1) + 2 * (touches[v] >> axis & 1))] += free[v] & 1
+            for plane in range(planes):
+                tally[cell[v], plane, u((sides[v] >> plane & 1) + 2 * (touches[v] >> plane & 1))] += free[v] & 1
         # Take the smallest separator for the most even halves, which also suits stretched elements.
         for c in range(1 << level, 2 << level):
             best = -1.0
-            for axis in range(dimension):
-                low, high = tally[c, axis, 2], tally[c, axis, 3]
-                merit = float(tally[c, axis, 0] + low) * (tally[c, axis, 1] + high) / (min(low, high) + 1)
+            for plane in range(planes):
+                low, high = tally[c, plane, 2], tally[c, plane, 3]
+                merit = float(tally[c, plane, 0] + low) * (tally[c, plane, 1] + high) / (min(low, high) + 1)
                 if merit > best:
-                    best, axes[c], separating[c] = merit, axis, high < low
+                    best, chosen[c], separating[c] = merit, plane, high < low
         for v in range(placed):
             c = cell[v]
-            side, touch = sides[v] >> axes[c] & 1, touches[v] >> axes[c] & 1
+            side, touch = sides[v] >> chosen[c] & 1, touches[v] >> chosen[c] & 1
             descends = free[v] & 1 & ~(touch & (side == separating[c]))
-            free[v], cell[v] = 7 * descends, c + descends * (c + side)
+            free[v], cell[v] = 0xFFFF * descends, c + descends * (c + side)
 
     order = np.empty(cells, np.uint32)
     order[1] = cells - 2

@@ -23,7 +23,7 @@ def validate(
     names: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[SUITE]...", help="resistor, eidors, horse, tank, womersley, wrist, sobol. Default: all."
+            metavar="[SUITE]...", help="resistor, eidors, horse, tank, womersley, wrist, sobol, phantom. Default: all."
         ),
     ] = None,
     data: Annotated[Path | None, typer.Option(metavar="DIR", help="Folder of real recordings.")] = None,
@@ -83,7 +83,7 @@ def validate(
 def _table(suite: str, checks: list["Check"]) -> Table:
     table = Table(suite, "measured", "limit", "source", "result", box=box.SIMPLE_HEAD, pad_edge=False)
     for check in checks:
-        measured = "" if check.measured is None else f"{check.measured:.3g}"
+        measured = "" if check.measured is None else f"{check.measured:.{5 if 0.99 < check.measured < 1 else 3}g}"
         result = Text(check.status, _COLORS[check.status])
         table.add_row(check.name, measured, f"{check.relation} {check.limit:g}", check.source, result)
     return table

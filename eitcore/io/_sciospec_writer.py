@@ -1,14 +1,35 @@
 """Writing simulated potentials as Sciospec text frames."""
 
+import os
+import re
+import tempfile
 from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 
-from eitcore._atomic import atomic
-from eitcore._types import Array
+from eitcore._types import Array, FilePath
+from eitcore.errors import FileError
 
 _START = datetime(2000, 1, 1)
+
+
+def replace_frames(folder: FilePath, potentials: Array, drives: Array, **settings: float) -> None:
+    """Write `simulated_00001.eit` and on. An earlier simulated recording goes only once all of this one is written."""
+    target = Path(folder)
+    try:
+        target.mkdir(parents=True, exist_ok=True)
+        earlier = {path.name for path in target.iterdir() if path.suffix.lower() == ".eit" and path.name[0] != "."}
+        if others := [name for name in earlier if not re.fullmatch(r"simulated_\d+\.eit", name)]:
+            raise FileError(f"{folder} holds another recording, with {min(others)}. Choose another folder")
+        with tempfile.TemporaryDirectory(".partial", ".", target) as scratch:
+            write_frames(Path(scratch), potentials, drives, name="simulated", **settings)
+            for name in earlier:
+                (target / name).unlink()
+            for path in sorted(Path(scratch).iterdir()):
+                path.replace(target / path.name)
+    except OSError as cause:
+        raise FileError(f"cannot write to the folder {folder}: {os.strerror(cause.errno or 0)}") from cause
 
 
 def write_frames(
@@ -35,5 +56,4 @@ def write_frames(
         lines = ["18", "2", stem, stamp.strftime("%Y.%m.%d. %H:%M:%S.%f")[:-3], *settings_lines]
         for (source, sink), row in zip(drives + 1, frame.tolist(), strict=True):
             lines += [f"{source} {sink}", "\t".join(map(repr, row))]
-        with atomic(folder / f"{stem}.eit") as scratch:
-            scratch.write_bytes("\n".join([*lines, ""]).encode())
+        (folder / f"{stem}.eit").write_bytes("\n".join([*lines, ""]).encode())
