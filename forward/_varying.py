@@ -149,7 +149,7 @@ class VaryingBody:
             changes, weights = self._solved(samples)
             moves = np.pad(changes[:, : self._free] @ weights - before, ((0, 0), (1, 0), (1, 0)))
             error = (abs(read_channels(moves, channels)) / allowed).max()
-            calm = calm + 1 if error <= 1 else 0
+            calm = 0 if error > 1 else calm + 1
             if calm == len(self._kinds):
                 return
             if len(self._energy) > _MOST_VECTORS:
