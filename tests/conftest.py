@@ -6,6 +6,7 @@ from hypothesis import settings
 
 from eitcore import Protocol, ring_mesh
 from eitcore._linalg import cholmod
+from eitcore.biophysics import Finger
 from eitcore.cli import main
 from eitcore.forward import ElectrodeModel
 
@@ -51,6 +52,11 @@ def solver(request):
 @pytest.fixture(scope="session")
 def ring():
     return ElectrodeModel(ring_mesh(9.5), Protocol.skip(8, 2, 1))
+
+
+@pytest.fixture(scope="session")
+def finger():
+    return Finger(length=0.03).phantom(resolution=0.4)
 
 
 @pytest.fixture

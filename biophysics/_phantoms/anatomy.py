@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from eitcore import _checks
+from eitcore._types import Array
 from eitcore.biophysics import _parameters
 from eitcore.biophysics._phantoms import limb
 from eitcore.biophysics._phantoms.extrusion import mesh_limb
@@ -45,7 +46,10 @@ class Anatomy:
 
     def phantom(self, *, resolution: float = 1.0, **options: Any) -> Phantom:
         """Mesh it. `resolution` divides the edges' length; the `options` are those of `Phantom`."""
-        return Phantom(*mesh_limb(self._limb(), resolution), **{"protocol": self.protocol, **options})
+        return self._phantom(None, resolution, **options)
+
+    def _phantom(self, arcs: Array | None, /, resolution: float = 1.0, **options: Any) -> Phantom:
+        return Phantom(*mesh_limb(self._limb(), resolution, arcs), **{"protocol": self.protocol, **options})
 
     def _limb(self) -> limb.Limb:
         raise NotImplementedError

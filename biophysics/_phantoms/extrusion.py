@@ -1,5 +1,7 @@
 """A limb's tetrahedra: its cross-section drawn out along z, with the electrodes' outlines cut into the skin."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from eitcore import _checks
@@ -17,13 +19,18 @@ _PRISM_TETRAHEDRA = [[0, 1, 2, 5], [0, 1, 4, 5], [0, 3, 4, 5]]
 _SIDE_TRIANGLES = [[0, 1, 3], [0, 2, 3]]
 
 
-def mesh_limb(limb: Limb, resolution: float) -> tuple[Mesh, dict[str, Array]]:
+def shared_arcs(limbs: Sequence[Limb], resolution: float) -> Array:
+    """Surface nodes that suit all of some limbs, which differ only inside. With them, all get the same skin."""
+    each = [spacing.section_spacing(limb, _checked(resolution)) for limb in limbs]
+    points, lengths = (np.concatenate([getattr(own, name) for own in each]) for name in ("points", "lengths"))
+    return surface_arcs(limbs[0], spacing.Spacing(points, lengths, each[0].growth, each[0].largest))
+
+
+def mesh_limb(limb: Limb, resolution: float, arcs: Array | None = None) -> tuple[Mesh, dict[str, Array]]:
     """The mesh, and the mask of each region's elements."""
-    if not 0.25 <= _checks.finite("resolution", resolution) <= 8:
-        raise InputError(f"resolution must be from 0.25 to 8, where 2 halves the edges' length, not {resolution:g}")
-    planes = _planes(limb, resolution)
+    planes = _planes(limb, _checked(resolution))
     lengths = spacing.section_spacing(limb, resolution)
-    arcs = surface_arcs(limb, lengths)
+    arcs = surface_arcs(limb, lengths) if arcs is None else arcs
     skin_layers = int(np.ceil(resolution * np.clip(limb.skin_thickness / limb.patches[0].spacing, 1, 4) - 0.25)) or 1
     require_room(len(arcs) * (skin_layers + 4) * len(planes))
     section = mesh_section(limb, lengths, arcs, skin_layers)
@@ -56,6 +63,12 @@ def mesh_limb(limb: Limb, resolution: float) -> tuple[Mesh, dict[str, Array]]:
     mesh = Mesh(body.nodes[:, :3], body.elements, [body.covered(patch) for patch in limb.patches])
     order = dict.fromkeys(["skin", "fat", "muscle", "tendon", "cortical_bone", "cancellous_bone", *names])
     return mesh, {name: body.labels == names.tolist().index(name) for name in order if name in names}
+
+
+def _checked(resolution: float) -> float:
+    if not 0.25 <= _checks.finite("resolution", resolution) <= 8:
+        raise InputError(f"resolution must be from 0.25 to 8, where 2 halves the edges' length, not {resolution:g}")
+    return resolution
 
 
 def _middle(limb: Limb) -> float:

@@ -13,6 +13,7 @@ from eitcore._types import Array
 from eitcore.biophysics._parallel import map_in_order
 from eitcore.biophysics._phantoms import pulsing
 from eitcore.biophysics._phantoms.anatomy import Anatomy
+from eitcore.biophysics._phantoms.extrusion import shared_arcs
 from eitcore.biophysics._phantoms.layouts import Layout
 from eitcore.biophysics._phantoms.phantom import Phantom
 from eitcore.errors import InputError
@@ -72,7 +73,10 @@ def sweep(
         raise InputError(f"values must have shape (count,) and pulse (2,), not {steps.shape} and {np.shape(pulse)}")
     geometric, tasks = _numeric_fields(body), list[tuple[Any, ...]]()
     if parameter in geometric:
-        tasks = [(_with_field(body, parameter, value), options, pulse) for value in steps.tolist()]
+        bodies, arcs = [_with_field(body, parameter, value) for value in steps.tolist()], None
+        if parameter.startswith(("radial_", "ulnar_")):  # A new skin mesh would change more than the artery does.
+            arcs = shared_arcs([each._limb() for each in bodies], options.get("resolution", 1.0))
+        tasks = [(each, options, pulse, arcs) for each in bodies]
     else:
         phantom = body.phantom(**options) if isinstance(body, Anatomy) else body.replace(**options)
         regions = [f"{name}_conductivity" for name in ("blood", *phantom._names)]
@@ -114,8 +118,10 @@ def _with_field(body: Any, name: str, value: float) -> Any:
     return replace(body, **{own: _with_field(getattr(body, own), inner, value) if inner else value})
 
 
-def _point(body: Anatomy | Phantom, options: dict[str, Any], pulse: tuple[float, float]) -> tuple[Array, Array]:
-    phantom = body.phantom(**options) if isinstance(body, Anatomy) else body.replace(**options)
+def _point(
+    body: Anatomy | Phantom, options: dict[str, Any], pulse: tuple[float, float], arcs: Array | None = None
+) -> tuple[Array, Array]:
+    phantom = body._phantom(arcs, **options) if isinstance(body, Anatomy) else body.replace(**options)
     impedances = phantom.impedances()
     return impedances, phantom.pulse_response(*pulse) if phantom.arteries else np.zeros_like(impedances)
 

@@ -44,14 +44,14 @@ def draw_slice(
     """A cut with its electrodes, filled by (K,) `values` on a signed logarithmic scale, or else by `regions`.
 
     `regions` maps names to masks of elements. Of an (N,) `potential`, isopotential lines are drawn at
-    `levels`; a number of them parts the cut into bands of equal area.
+    `levels`; a number of them is evenly spaced over the potentials of all but the extreme 4% of the cut.
     """
     _checks.instance("cut", cut, Slice)
     scale, length = _parts.prefixed(float(np.ptp(cut.points, axis=0).max()), "m")
     points = cut.points * scale
     width, height = np.ptp(points, axis=0)
     axes = axes or _parts.new_figure(*((4.8, 3.5) if width < 1.3 * height else (7.2, 1.2 + 4.4 * height / width))).gca()
-    triangles, owners = PolyCollection(list(points[cut.triangles]), linewidths=0.2), np.zeros(len(cut.triangles), int)
+    triangles, owners = PolyCollection(list(points[cut.triangles]), linewidths=0.2, antialiased=False), np.zeros(len(cut.triangles), int)
     colors, others, legend = np.full((len(owners), 4), 0.95), cycle(_OTHER_COLORS), {}
     for number, (name, mask) in enumerate((regions or {}).items(), 1):
         if (own := np.asarray(mask)[cut.elements]).any():
@@ -95,8 +95,9 @@ def _draw_isopotentials(axes: Axes, cut: Slice, points: Array, potential: Array,
     else:
         count = _checks.whole("levels", levels, 1, 1000)
         areas = abs(np.linalg.det(points[cut.triangles[:, 1:]] - points[cut.triangles[:, :1]]))
-        means, shares = potential[cut.triangles].mean(axis=1), np.arange(1, count + 1) / (count + 1)
-        heights = np.quantile(means, shares, weights=areas, method="inverted_cdf")
+        means = potential[cut.triangles].mean(axis=1)
+        low, high = np.quantile(means, [0.02, 0.98], weights=areas, method="inverted_cdf")
+        heights = np.linspace(low, high, count + 2)[1:-1]
     grid = Triangulation(points[:, 0], points[:, 1], cut.triangles)
     axes.tricontour(grid, potential, np.unique(heights), colors=_parts.INK, linewidths=0.5, linestyles="solid")
 
