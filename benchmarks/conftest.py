@@ -33,13 +33,16 @@ def _blas_threads(request: pytest.FixtureRequest) -> Iterator[None]:
 
 @pytest.fixture
 def race(benchmark: Any) -> Callable[..., Any]:
-    """Time one contender of a group, after a warm-up call. `target` is the least peer / eitcore ratio."""
+    """Time one contender of a group, after a warm-up call unless it is `slow`. `target` is the least peer / eitcore."""
 
-    def run(group: str, contender: str, function: Callable[[], Any], target: float | None = None) -> Any:
-        benchmark.group = group
-        start = time.perf_counter()
-        function()
-        rounds = max(1, int(_SECONDS_A_LAP / (time.perf_counter() - start)))
+    def run(
+        group: str, contender: str, function: Callable[[], Any], target: float | None = None, slow: bool = False
+    ) -> Any:
+        benchmark.group, rounds = group, 1
+        if not slow:
+            start = time.perf_counter()
+            function()
+            rounds = max(1, int(_SECONDS_A_LAP / (time.perf_counter() - start)))
         result = benchmark.pedantic(function, rounds=rounds)
         if benchmark.stats:
             _laps[group, contender].append(median(benchmark.stats.stats.data))

@@ -10,6 +10,7 @@ from instruments import pulsing, write_folder
 EXAMPLES = {
     "pulse_along_the_arm": lambda names: 5 < names["peaking"] < 20,
     "wrist_models": lambda names: names["nominal"] == pytest.approx({"exact": -1.253, "published": -0.194}, abs=1e-3),
+    "watch_placement": lambda names: abs(names["best"] - names["arm"].radial_offset) < 0.007,
     "ring_artery": lambda names: names["offset"] < 1e-3,
     "sensitivity": lambda names: abs(names["ratio"] - 1) < 0.05,
     "traced_outline": lambda names: abs(names["change"].min() + 0.03) < 0.01,

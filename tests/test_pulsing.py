@@ -25,8 +25,8 @@ def test_every_kind_of_change_equals_full_solves(finger, swing, dilation, drift)
 
 
 def test_a_beat_takes_one_factorisation(finger, monkeypatch):
-    calls, factorize = [], builtin.Pattern.factorize
-    monkeypatch.setattr(builtin.Pattern, "factorize", lambda *given: calls.append(1) or factorize(*given))
+    calls, factorize = [], builtin.Factor
+    monkeypatch.setattr(builtin, "Factor", lambda *given: calls.append(1) or factorize(*given))
     assert len(finger.record(conductivity=0.7 + 0.02 * WAVE, dilation=0.02 * WAVE, drift=0.1)) == 40
     assert len(calls) == 1
 
@@ -39,7 +39,7 @@ def test_each_artery_can_follow_its_own_complex_waveform(finger):
 
 def test_dilation_gives_the_volume_and_the_signal_of_a_wider_artery():
     def phantom(radius):
-        return Finger(length=0.03, radial_radius=radius, ulnar_radius=0).phantom(resolution=0.7)
+        return Finger(length=0.03, radial_radius=radius, ulnar_radius=0).phantom()
 
     def term(own):  # The mesh's own error cancels.
         return own.impedances() - own.replace(tissues={"blood": "fat"}).impedances()

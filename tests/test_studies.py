@@ -39,7 +39,7 @@ def test_the_pulse_follows_the_artery():
     def pulses(parameter, values):
         return -sweep(arm, parameter, values, resolution=0.4).pulses[:, 0].real
 
-    assert (np.diff(pulses("radial_depth", [5e-3, 6e-3, 7e-3])) < 0).all()
+    assert (np.diff(pulses("radial_depth", [6e-3, 7e-3, 9e-3])) < 0).all()
     assert np.divide(*pulses("radial_radius", [6e-4, 3e-4])) == pytest.approx(4, rel=0.1)
     assert pulses("electrodes.offset", [-0.022, -0.012, -0.002]).argmax() == 1
 

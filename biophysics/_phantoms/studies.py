@@ -176,17 +176,16 @@ def rank_protocols(
         return signals / np.hypot(floor, share * current * abs(read_channels(transfer, channels))), signals
 
     candidates: Iterable[tuple[str, Protocol]]
-    if protocols == "skip":
+    if not isinstance(protocols, str):
+        listed = protocols if isinstance(protocols, Iterable) else [protocols]
+        candidates = [(f"protocol {at}", phantom.replace(protocol=own).protocol) for at, own in enumerate(listed)]
+    elif protocols == "skip":
         candidates = _skip_patterns(electrodes)
-    elif protocols == "channels":
+    else:
         every = _every_channel(electrodes)
         best = every[np.argsort(-rated(every)[0], kind="stable")[:count]].tolist()
         candidates = [
             (f"current {a}-{b}, voltage {c}-{d}", Protocol([[a, b, c, d]], electrodes)) for a, b, c, d in best
-        ]
-    else:
-        candidates = [
-            (f"protocol {number}", phantom.replace(protocol=own).protocol) for number, own in enumerate(protocols)
         ]
     ratings = []
     for name, protocol in candidates:
