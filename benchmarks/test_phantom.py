@@ -28,7 +28,10 @@ def test_all_fields(race, contender):
     system, expected = phantom._system, phantom.impedances()
     assert system.node_count >= 100_000
     entries = system._assemble(phantom.admittivity, 1 / phantom.contact_impedance, 0)[:2]
-    matrix, currents = symmetric_matrix(system.edges, *entries).tocsc(), np.eye(system.size, 8, -system.node_count, complex)
+    matrix, currents = (
+        symmetric_matrix(system.edges, *entries).tocsc(),
+        np.eye(system.size, 8, -system.node_count, complex),
+    )
 
     def solve():
         if contender == "eitcore":

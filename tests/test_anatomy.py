@@ -110,7 +110,11 @@ def test_an_artery_may_cross_from_fat_into_muscle():
     check_conforms(arm, phantom)
     wall = phantom.mesh.elements[phantom.regions["radial_artery"]]
     touching = np.isin(phantom.mesh.elements, wall).any(axis=1)
-    assert {name for name, mask in phantom.regions.items() if mask[touching].any()} == {"fat", "muscle", "radial_artery"}
+    assert {name for name, mask in phantom.regions.items() if mask[touching].any()} == {
+        "fat",
+        "muscle",
+        "radial_artery",
+    }
 
 
 def test_parts_can_be_left_out():

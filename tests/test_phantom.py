@@ -65,7 +65,9 @@ def test_tissues_default_by_name_and_can_be_replaced(finger):
     assert value(finger, "ulnar_artery") == TISSUES["blood"].admittivity(50e3)
     given = {"skin": "Wet skin", "fat": Tissue(0.1), "tendon": lambda hertz: hertz * 1e-6, "ulnar_artery": 0.5}
     other = finger.replace(tissues=given).replace(frequency=2e5)
-    assert [value(other, name) for name in given] == pytest.approx([TISSUES["wet_skin"].admittivity(2e5), 0.1, 0.2, 0.5])
+    assert [value(other, name) for name in given] == pytest.approx(
+        [TISSUES["wet_skin"].admittivity(2e5), 0.1, 0.2, 0.5]
+    )
     assert value(other.replace(tissues={"blood": 0.9}), "ulnar_artery") == 0.9
     assert other.impedances() == pytest.approx(other.model(1.0).voltages(other.admittivity))
     assert abs(other.impedances() / before - 1).min() > 0.01

@@ -74,7 +74,10 @@ def test_the_best_channel_is_the_best_of_all(finger):
     ratings = rank_protocols(finger, "channels", count=1000)
     assert [rating.signal for rating in ratings] == pytest.approx(1e-3 * np.sort(signals)[::-8])
     own = rank_protocols(finger, [ratings[5].protocol, ratings[0].protocol])
-    assert [(each.name, each.ratio) for each in own] == [("protocol 1", ratings[0].ratio), ("protocol 0", ratings[5].ratio)]
+    assert [(each.name, each.ratio) for each in own] == [
+        ("protocol 1", ratings[0].ratio),
+        ("protocol 0", ratings[5].ratio),
+    ]
 
 
 @pytest.mark.parametrize(

@@ -51,7 +51,10 @@ def draw_slice(
     points = cut.points * scale
     width, height = np.ptp(points, axis=0)
     axes = axes or _parts.new_figure(*((4.8, 3.5) if width < 1.3 * height else (7.2, 1.2 + 4.4 * height / width))).gca()
-    triangles, owners = PolyCollection(list(points[cut.triangles]), linewidths=0.2, antialiased=False), np.zeros(len(cut.triangles), int)
+    triangles, owners = (
+        PolyCollection(list(points[cut.triangles]), linewidths=0.2, antialiased=False),
+        np.zeros(len(cut.triangles), int),
+    )
     colors, others, legend = np.full((len(owners), 4), 0.95), cycle(_OTHER_COLORS), {}
     for number, (name, mask) in enumerate((regions or {}).items(), 1):
         if (own := np.asarray(mask)[cut.elements]).any():
