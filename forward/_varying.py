@@ -99,7 +99,7 @@ class VaryingBody:
         def solve_locally(sources: Array) -> Array:
             currents = np.zeros((system.size, sources.shape[1]), complex)
             currents[self._unknowns] = sources
-            return solve(currents)[self._unknowns]
+            return solve(currents).take(self._unknowns, axis=0)
 
         self._enrich(solve_locally, abs(diagonal[self._unknowns, None]) ** -0.5, samples, channels, allowed)
 

@@ -34,7 +34,10 @@ def test_demo(command, tmp_path):
     overview, images, animation, result, frames = report["files"]
     assert min(Image.open(overview).width, Image.open(images).width) > 1000
     assert Image.open(animation).n_frames == len(read(frames)) == len(load_result(result).images)
-    assert abs(peak_position(load_result(result).images.std(axis=0)) - (-0.56 - 0.44j)) < 0.3
+    pulse = load_result(result).images.std(axis=0)
+    is_radial = np.arange(len(pulse)) < len(pulse) / 2
+    assert abs(peak_position(pulse * is_radial) - (-0.56 - 0.44j)) < 0.3
+    assert np.nanmax(pulse * is_radial) > np.nanmax(pulse * ~is_radial) > np.nanmax(pulse) / 2  # The thinner artery.
 
 
 def test_info(command, folder):

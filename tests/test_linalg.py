@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy.sparse.linalg import splu
 from twins import box_mesh, error
 
+from eitcore._kernels import factor
 from eitcore._linalg import builtin, threads
 from eitcore._linalg.cholmod import symmetric_matrix
 
@@ -33,6 +34,19 @@ def test_any_graph_in_any_order(count, degree, sides, order, phase):
         else random.permutation(count).astype(np.uint32)
     )
     check_solves(edges, count, rank, sides, phase)
+
+
+@pytest.mark.parametrize("phase", [0, 2j])
+@pytest.mark.parametrize(("own", "shared"), [(8, 96), (16, 97), (17, 192), (49, 100), (130, 203), (300, 110)])
+def test_panels_large_enough_for_blas(own, shared, phase):
+    """Two dense blocks that meet only in a third."""
+    count = 2 * own + shared
+    linked = np.triu(np.ones((count, count), bool), 1)
+    linked[:own, own : 2 * own] = False
+    edges, rank = np.ascontiguousarray(np.argwhere(linked), np.uint32), np.arange(count, dtype=np.uint32)
+    first_column, row_starts = builtin.Pattern(edges, rank).panels[:2]
+    assert (np.diff(row_starts) - np.diff(first_column)).max() >= factor.TALL
+    check_solves(edges, count, rank, 11, phase)
 
 
 def test_fill_is_near_that_of_superlu_minimum_degree(ring):

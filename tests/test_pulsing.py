@@ -49,10 +49,8 @@ def test_dilation_gives_the_volume_and_the_signal_of_a_wider_artery():
     rest, wide = phantom(0.9e-3), phantom(1.08e-3)
     change = np.diff(rest.record(dilation=[0, 0.2], current=1).voltages, axis=0)[0]
     assert np.linalg.norm(change - (term(wide) - term(rest))) < 0.05 * np.linalg.norm(change)
-    moved, blood = (
-        Mesh(rest._dilations[0].moved(rest.mesh.nodes, 0.2), rest.mesh.elements),
-        rest.regions["radial_artery"],
-    )
+    moved = Mesh(rest._dilations[0].moved(rest.mesh.nodes, 0.2), rest.mesh.elements, rest.mesh.electrodes)
+    blood = rest.regions["radial_artery"]
     assert moved.volumes[blood].sum() / rest.mesh.volumes[blood].sum() == pytest.approx(1.44, rel=1e-3)
     assert moved.volumes.sum() == pytest.approx(rest.mesh.volumes.sum())
 

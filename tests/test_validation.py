@@ -6,8 +6,10 @@ import pytest
 from scipy.io import loadmat, savemat
 from trim_eidors_reference import trimmed
 
+from eitcore.biophysics import Chain
 from eitcore.forward import Solution
-from eitcore.validation import Check, _eidors, run_suite
+from eitcore.forward._varying import VaryingBody
+from eitcore.validation import Check, _eidors, _phantom, run_suite
 from eitcore.validation.checks import load_case
 
 
@@ -78,6 +80,19 @@ def test_a_small_bias_fails_the_order_of_convergence(monkeypatch):
     right = Solution.voltages
     monkeypatch.setattr(Solution, "voltages", lambda solution: 1.0005 * right(solution))
     assert any("order of convergence" in name for name in failures(run_suite("resistor")))
+
+
+def test_the_phantoms_checks_notice_small_errors(finger, monkeypatch):
+    beat = Chain().run(1e4 + 2e3 * np.sin(np.arange(100) * np.pi / 50))
+
+    def checks():
+        return [*_phantom.identities("finger", finger), *_phantom.time_series("finger", finger, beat)]
+
+    assert failures(checks()) == []
+    contacts, transfers = Solution.contact_terms, VaryingBody.transfers
+    monkeypatch.setattr(Solution, "contact_terms", lambda *arguments: 1.0001 * contacts(*arguments))
+    monkeypatch.setattr(VaryingBody, "transfers", lambda *arguments: 1.0001 * transfers(*arguments))
+    assert failures(checks()) == [check.name for check in checks() if "exchanged" not in check.name]
 
 
 def test_nan_fails():

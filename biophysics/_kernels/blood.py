@@ -6,8 +6,8 @@ Blood is a row (haematocrit, plasma conductivity, axis ratio, strain per Pa, ori
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from eitcore._kernels import kernel
-from eitcore._kernels.lanes import LANES, load, minus_times, store
+from eitcore._kernels import exact_kernel
+from eitcore._kernels.lanes import LANES, load, minus_times, multiply_add, store
 from eitcore._types import Array
 
 
@@ -22,25 +22,25 @@ _DEGREE = 16
 _SHAPE = Chebyshev.interpolate(_shape_over_ratio, _DEGREE, [-0.5, 0.5]).convert(kind=Polynomial).coef[::-1].copy()
 
 
-@kernel
+@exact_kernel
 def local_conductivity(shear: Array, blood: Array, out: Array) -> None:
     """Fill `out` with the conductivity at each shear stress."""
     hematocrit, plasma, rest_ratio, strain, orientation = blood[0], blood[1], blood[2], blood[3], blood[4]
     for point in range(len(shear)):
         stress = abs(shear[point])
-        stretch = 1 + strain * stress
+        stretch = multiply_add(strain, stress, 1.0)
         ratio = rest_ratio / (stretch * stretch * stretch)
         x, even, odd = ratio - 0.5, _SHAPE[0], 0.0  # Two short chains, which run side by side.
         for power in range(1, _DEGREE, 2):
-            odd, even = odd * (x * x) + _SHAPE[power], even * (x * x) + _SHAPE[power + 1]
-        shape = ratio * (even + x * odd)
+            odd, even = multiply_add(odd, x * x, _SHAPE[power]), multiply_add(even, x * x, _SHAPE[power + 1])
+        shape = ratio * multiply_add(x, odd, even)
         # The factor C of eq. 19 is numerator / denominator, with f = s / (1 + s).
         s = orientation * np.sqrt(stress)
         numerator, denominator = 2 + shape * (3 + 6 * s), 3 * (1 + s) * shape * (2 - shape)
         out[point] = plasma * (1 - hematocrit) * denominator / ((1 - hematocrit) * denominator + hematocrit * numerator)
 
 
-@kernel
+@exact_kernel
 def segment_conductivity(
     wall_shear: Array,
     steady_shear: Array,
@@ -63,7 +63,7 @@ def segment_conductivity(
     count, points, samples = len(radii), len(weights), out.shape[1]
     real, imaginary = np.empty((harmonics, points)), np.empty((harmonics, points))
     profile_real, profile_imaginary, power = np.empty(count), np.empty(count), np.empty(count)
-    steady, zeros = np.empty(points), np.zeros(LANES)
+    steady, zeros, sums = np.empty(points), np.zeros(LANES), np.empty(2 * LANES)
     stress, local = np.empty(2 * points), np.empty(2 * points)
     for beat in range(len(out)):
         for n in range(harmonics):
@@ -106,8 +106,13 @@ def segment_conductivity(
                 store(stress, points + at, minus_times(even, 1.0, odd))
                 store(stress, points + beside, minus_times(next_even, 1.0, next_odd))
             local_conductivity(stress, blood, local)
+            forwards = backwards = load(zeros, 0)
+            for at in range(0, points, LANES):
+                forwards = minus_times(forwards, load(weights, at), load(local, at))
+                backwards = minus_times(backwards, load(weights, at), load(local, points + at))
+            store(sums, 0, forwards)
+            store(sums, LANES, backwards)
             early = late = 0.0
-            for at in range(u(points)):
-                early += weights[at] * local[at]
-                late += weights[at] * local[u(points) + at]
+            for at in range(LANES):
+                early, late = early - sums[at], late - sums[LANES + at]
             out[beat, (samples - sample) % samples], out[beat, sample] = late, early

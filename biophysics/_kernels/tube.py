@@ -6,11 +6,11 @@ density, viscosity, tethered).
 
 import numpy as np
 
-from eitcore._kernels import kernel
+from eitcore._kernels import exact_kernel
 from eitcore._types import Array
 
 
-@kernel
+@exact_kernel
 def mode(
     omega: float, radius: float, wall: float, modulus: float, tube: Array
 ) -> tuple[complex, complex, complex, complex]:
@@ -40,7 +40,7 @@ def mode(
     return wavenumber, np.pi * radius**2 / (density * omega) * wavenumber * (epsilon + g * slip), slip, g
 
 
-@kernel
+@exact_kernel
 def modes(omegas: Array, tubes: Array, out: Array) -> None:
     """Fill `out` (4, tubes, harmonics) with each `mode` at `omegas` (tubes, harmonics)."""
     for row in range(len(tubes)):
@@ -51,7 +51,7 @@ def modes(omegas: Array, tubes: Array, out: Array) -> None:
             )
 
 
-@kernel
+@exact_kernel
 def structured_tree(
     omegas: Array, tube: Array, shares: Array, generations: Array, length_ratio: float, stiffening: float, out: Array
 ) -> None:

@@ -8,7 +8,7 @@ sums of plane waves with β = λ sinh t, which decay with depth at the rate u = 
 import numpy as np
 from scipy.special import hankel1
 
-from eitcore._kernels import kernel
+from eitcore._kernels import exact_kernel
 from eitcore._types import Array
 
 _HIGHEST_ORDER = 40
@@ -22,7 +22,7 @@ _PATCH_NODES = 0.5 * np.cos(np.pi * (np.arange(_PATCH_SIDE) + 0.5) / _PATCH_SIDE
 _TO_POWERS = np.linalg.inv(np.vander(_PATCH_NODES))
 
 
-@kernel
+@exact_kernel
 def layered_potential(wrist: Array, distance: float) -> float:
     """The surface potential of a unit current without the artery (watch paper, eq. 31)."""
     total = 0.0
@@ -36,7 +36,7 @@ def layered_potential(wrist: Array, distance: float) -> float:
     return total / (2 * np.pi * distance)
 
 
-@kernel
+@exact_kernel
 def wavenumbers(wrist: Array, radius: float, reach: float) -> tuple[Array, Array]:
     """Nodes and weights in λ for arteries up to `radius`, seen from up to `reach` away."""
     highest = 10 / (wrist[5] - radius)
@@ -52,7 +52,7 @@ def wavenumbers(wrist: Array, radius: float, reach: float) -> tuple[Array, Array
     return nodes, weights
 
 
-@kernel
+@exact_kernel
 def plane_wave_sums(wrist: Array, wavenumber: float, y: float, incident: Array, reflected: Array) -> None:
     """Expand the layers' fields about the artery's centre, with order m scaled by (λ cover / 2)ᵐ / m!.
 
@@ -89,7 +89,7 @@ def plane_wave_sums(wrist: Array, wavenumber: float, y: float, incident: Array, 
         rising, weight = rising * growth, step
 
 
-@kernel
+@exact_kernel
 def bessel_slopes(x: Array, inner: Array, outer: Array, first_kind: Array, work: Array) -> None:
     """For ascending `x`, fill (orders, x) with x Iₘ'/Iₘ and -x Kₘ'/Kₘ, whose sum is 1/(IₘKₘ); and I₀."""
     ratio, total, tail = work[0], work[1], work[2]
@@ -129,7 +129,7 @@ def bessel_slopes(x: Array, inner: Array, outer: Array, first_kind: Array, work:
             ratio[at] = 2 * (m + 1) + x[at] * x[at] / ratio[at]
 
 
-@kernel
+@exact_kernel
 def scatter(
     coupling: Array, strengths: Array, source: Array, observer: Array, first: int, work: Array, out: Array
 ) -> None:
@@ -160,7 +160,7 @@ def scatter(
         out[at] -= work[size, size, at]
 
 
-@kernel
+@exact_kernel
 def layer_tables(wrist: Array, y: float, nodes: Array, incident: Array, coupling: Array) -> None:
     """Fill `incident` (2, 2, orders, nodes), and the (2, orders, orders, nodes) coupling of cosines and of sines."""
     cover, orders = wrist[5] - wrist[3] - wrist[4], coupling.shape[1]
@@ -182,7 +182,7 @@ def layer_tables(wrist: Array, y: float, nodes: Array, incident: Array, coupling
                 coupling[0, m, n, node], coupling[1, m, n, node] = scale * (same + opposite), scale * (same - opposite)
 
 
-@kernel
+@exact_kernel
 def artery_spectra(wrist: Array, published: bool, y: float, nodes: Array, radii: Array, conductivities: Array) -> Array:
     """(arteries, nodes) such that ∫ spectrum × cos λz dλ is the artery's potential at (y, z) for 1 A at (0, 0)."""
     muscle, cover, count = wrist[2], wrist[5] - wrist[3] - wrist[4], len(nodes)
@@ -220,7 +220,7 @@ def artery_spectra(wrist: Array, published: bool, y: float, nodes: Array, radii:
     return out
 
 
-@kernel
+@exact_kernel
 def artery_terms(wrist: Array, published: bool, radii: Array, conductivities: Array) -> Array:
     """What each artery adds to the four-electrode resistance (eq. 37)."""
     near, far = wrist[7], wrist[7] + wrist[8]
@@ -233,7 +233,7 @@ def artery_terms(wrist: Array, published: bool, radii: Array, conductivities: Ar
     return out
 
 
-@kernel
+@exact_kernel
 def fit_patch(wrist: Array, published: bool, row: int, column: int, out: Array) -> None:
     """Fill `out` with the power coefficients of the artery's term over one patch."""
     radii, conductivities = np.empty(out.size), np.empty(out.size)
@@ -249,7 +249,7 @@ def fit_patch(wrist: Array, published: bool, row: int, column: int, out: Array) 
             out[p, q] += _TO_POWERS[p, node // _PATCH_SIDE] * _TO_POWERS[q, node % _PATCH_SIDE] * terms[node]
 
 
-@kernel
+@exact_kernel
 def resistances(wrists: Array, published: bool, radii: Array, conductivities: Array, out: Array) -> None:
     """Fill `out` (beats, samples) with the resistance, by interpolation on a fixed grid of patches.
 

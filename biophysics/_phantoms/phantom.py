@@ -99,7 +99,8 @@ class Phantom(Immutable):
         other = copy.copy(self)
         if changes.keys() - {"protocol"}:
             other.__dict__.pop("_fields", None)
-        other._configure(**{name: self.__dict__.get(name) for name in _SETTINGS} | changes)
+        settings: dict[str, Any] = {name: self.__dict__.get(name) for name in _SETTINGS}
+        other._configure(**settings | changes)
         return other
 
     def model(self, current: float = 1e-3) -> ElectrodeModel:

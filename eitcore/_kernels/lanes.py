@@ -122,6 +122,17 @@ def _any_nonzero(_: Any, lanes: Any) -> Any:
     return types.boolean(lanes), generate
 
 
-load, drain, store, times, minus_times, any_nonzero = map(
-    intrinsic, (_load, _drain, _store, _times, _minus_times, _any_nonzero)
+def _multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a × b + c of real numbers, fused where the processor can, also in an `exact_kernel`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        real = ir.DoubleType()
+        function = builder.module.declare_intrinsic("llvm.fmuladd", [real], ir.FunctionType(real, [real] * 3))
+        return builder.call(function, arguments)
+
+    return types.float64(types.float64, types.float64, types.float64), generate
+
+
+load, drain, store, times, minus_times, any_nonzero, multiply_add = map(
+    intrinsic, (_load, _drain, _store, _times, _minus_times, _any_nonzero, _multiply_add)
 )
