@@ -5,6 +5,7 @@ import pytest
 from twins import box_mesh
 
 from eitcore import Protocol, ring_mesh
+from eitcore.biophysics import Finger
 from eitcore.forward import ElectrodeModel
 
 pytest.importorskip("sksparse", reason="needs the cholmod extra")
@@ -26,4 +27,18 @@ def test_ordering_and_solve(race, body, phase, solver):
     group = f"{mesh.dimension}-D, {len(mesh.nodes):,} nodes, {'complex' if phase else 'real'}"
     contender = "eitcore" if solver == "builtin" else "CHOLMOD"
     voltages = race(group, contender, lambda: ElectrodeModel(mesh, protocol, solver=solver).voltages(conductivity))
+    assert np.isfinite(voltages).all()
+
+
+@pytest.mark.parametrize("solver", ["builtin", "cholmod"])
+@pytest.mark.parametrize("kind", ["real", "complex"])
+def test_finger(race, kind, solver):
+    """Dry skin's phase is far from the other tissues', which costs CHOLMOD, a preconditioner here, many steps."""
+    phantom = Finger().phantom()
+    mesh, conductivity = phantom.mesh, phantom.admittivity if kind == "complex" else abs(phantom.admittivity)
+    voltages = race(
+        f"finger, {len(mesh.nodes):,} nodes, {kind}",
+        "eitcore" if solver == "builtin" else "CHOLMOD",
+        lambda: ElectrodeModel(mesh, phantom.protocol, solver=solver).voltages(conductivity),
+    )
     assert np.isfinite(voltages).all()

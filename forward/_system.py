@@ -23,7 +23,8 @@ from eitcore.forward import _kernels
 from eitcore.mesh import Mesh
 
 # CHOLMOD overtakes the built-in solver only on complex 3-D systems this large (benchmarks/test_solvers.py).
-_CHOLMOD_FROM = 200_000
+# It then iterates for each electrode, and the longer the more the phases differ (in radians).
+_CHOLMOD_FROM, _CHOLMOD_ELECTRODES, _CHOLMOD_PHASES = 200_000, 8, 0.5
 # Above this ratio of diagonal entries (tiny contact impedances, extreme contrasts) the
 # factorisation loses digits, which iterative refinement restores, up to the second ratio.
 _STIFF, _TOO_STIFF = 1e4, 1e14
@@ -79,7 +80,7 @@ class System:
         currents = np.zeros((self.size, len(admittance)), values.dtype)
         currents[self.node_count :] = np.eye(len(admittance))
         try:
-            if not self._uses_cholmod(solver, values):
+            if not self._uses_cholmod(solver, conductivity, admittance):
                 solve: Callable[[Array], Array] = builtin.Factor(self._builtin_pattern(), diagonal, values).solve
             elif values.dtype.kind == "f":
                 solve = self._cholmod_solver(diagonal, values)
@@ -124,11 +125,13 @@ class System:
         diagonal[ground] += leak
         return diagonal, values, leak
 
-    def _uses_cholmod(self, solver: str, values: Array) -> bool:
+    def _uses_cholmod(self, solver: str, conductivity: Array, admittance: Array) -> bool:
         if solver != "auto":
             return solver == "cholmod"
         is_large = self.mesh.dimension == 3 and self.size >= _CHOLMOD_FROM
-        return is_large and values.dtype.kind == "c" and cholmod.available()
+        if not (is_large and conductivity.dtype.kind == "c" and len(admittance) <= _CHOLMOD_ELECTRODES):
+            return False
+        return bool(np.ptp(np.angle(np.append(conductivity, admittance))) <= _CHOLMOD_PHASES) and cholmod.available()
 
     def _cholmod_solver(self, diagonal: Array, values: Array) -> Callable[[Array], Array]:
         if self._cholmod is None:

@@ -126,8 +126,18 @@ def test_auto_turns_to_cholmod_for_large_bodies(monkeypatch):
     small, large = (ElectrodeModel(box_mesh(cells), Protocol.skip(4)) for cells in (2, 4))
     monkeypatch.setattr(_system, "_CHOLMOD_FROM", 100)
     for model in (small, large):
-        model.voltages(1 + 1j)
+        model.voltages(1 + 0.3j)
     assert (small._system._cholmod, large._system._builtin) == (None, None)
+
+
+@pytest.mark.cholmod
+@pytest.mark.parametrize(("conductivity", "most_electrodes"), [(1, 8), (1 + 5j, 8), (1 + 0.3j, 3)])
+def test_auto_avoids_cholmod_where_it_is_slower(monkeypatch, conductivity, most_electrodes):
+    monkeypatch.setattr(_system, "_CHOLMOD_FROM", 100)
+    monkeypatch.setattr(_system, "_CHOLMOD_ELECTRODES", most_electrodes)
+    model = ElectrodeModel(box_mesh(4), Protocol.skip(4))
+    model.voltages(conductivity)
+    assert model._system._cholmod is None
 
 
 def test_missing_cholmod_names_the_remedy(ring, monkeypatch):
