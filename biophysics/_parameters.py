@@ -54,6 +54,13 @@ _BOUNDS = {
     "distal_resistance": (1e-3, 1e20, "Pa s/m³"),
     "outflow_pressure": (-1e6, 1e6, "Pa"),
     **dict.fromkeys(("width", "height"), (5e-3, 1, "m")),
+    "particle_diameter": (1e-7, 0.01, "m"),
+    "density": (10, 25e3, "kg/m³"),
+    "stiffness": (1e-9, 1e6, "N/m"),
+    "restitution": (0.01, 1, ""),
+    "friction": (0, 2, ""),
+    "severity": (0, 0.9999, "as a share of the area, not in per cent"),
+    "position": (0, 1, "as a share of the artery's length"),
     "squareness": (2, 10, ""),
     "cortical_thickness": (1e-4, 0.1, "m"),
     **dict.fromkeys(("radial_radius", "ulnar_radius"), (0, 0.1, "m")),
@@ -65,20 +72,21 @@ _BOUNDS = {
 _OPTIONAL = ("reference_pressure", "electrode_width")
 
 
-def bounded(name: str, value: object, *, of: str = "entry") -> Array:
-    """`value` as a float array within the bounds of the parameter `name`."""
-    low, high, unit = _BOUNDS[name]
+def bounded(name: str, value: object, *, of: str = "entry", kind: str | None = None) -> Array:
+    """`value` as a float array within the bounds of the parameter `name`, or of `kind`."""
+    low, high, unit = _BOUNDS[kind or name]
     values = _checks.numeric(name, value, real=True)
     _checks.require(name, values, (values >= low) & (values <= high), f"from {low:g} to {high:g} {unit}".strip(), of=of)
     return values
 
 
-def check_fields(instance: Any) -> None:
-    """Check a frozen dataclass's numeric fields, and store them as floats."""
+def check_fields(instance: Any, **kinds: str) -> None:
+    """Check a frozen dataclass's numeric fields, and store them as floats. `kinds` names other bounds for a field."""
     for field in fields(instance):
         value = getattr(instance, field.name)
         if field.name in _BOUNDS and not (value is None and field.name in _OPTIONAL):
-            object.__setattr__(instance, field.name, float(bounded(field.name, _checks.finite(field.name, value))))
+            number = bounded(field.name, _checks.finite(field.name, value), kind=kinds.get(field.name))
+            object.__setattr__(instance, field.name, float(number))
 
 
 def table(values: Mapping[str, Any], *names: str) -> Array:

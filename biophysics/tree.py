@@ -69,13 +69,7 @@ class Tree:
         name, signal = ("flow", flow) if pressure is None else ("pressure", pressure)
         if (pressure is None) == (flow is None):
             raise InputError("give either pressure or flow at the inlet")
-        samples = _checks.numeric(name, signal, real=True)
-        if samples.ndim != 1 or len(samples) < 3:
-            raise InputError(f"{name} must be at least 3 samples of one period, shape (T,), not {samples.shape}")
-        _checks.require(name, samples, np.isfinite(samples), "finite", of="sample")
-        if name == "pressure":
-            warn_of_mmhg(name, samples)
-        mean, amplitudes = spectrum(samples, harmonics)
+        mean, amplitudes = spectrum(checked_period(name, signal), harmonics)
         return self._waves(_checks.positive("period", period), float(mean), amplitudes, name == "flow", mean_pressure)
 
     def _waves(
@@ -153,6 +147,17 @@ def arm_tree(outlet: Outlet | None = None) -> Tree:
     return Tree(brachial, [Tree(radial, outlet, "radial"), ulnar], "brachial")
 
 
+def checked_period(name: str, signal: object) -> Array:
+    """(T,) finite samples of one period."""
+    samples = _checks.numeric(name, signal, real=True)
+    if samples.ndim != 1 or len(samples) < 3:
+        raise InputError(f"{name} must be at least 3 samples of one period, shape (T,), not {samples.shape}")
+    _checks.require(name, samples, np.isfinite(samples), "finite", of="sample")
+    if name == "pressure":
+        warn_of_mmhg(name, samples)
+    return samples
+
+
 def spectrum(samples: Array, harmonics: int | None) -> tuple[Array, Array]:
     """The mean and the complex amplitudes B of mean + Re Σ Bₙ e^(inωt), along the last axis."""
     count = samples.shape[-1]
@@ -177,7 +182,7 @@ def _steady_state(
     if level is not None:
         warn_of_mmhg("mean_pressure", pressure)
     for _ in range(_MOST_STEPS):  # With a Windkessel and a flow drive, radii and pressure depend on each other.
-        arteries = [_inflated(tree.artery, pressure) for tree in trees]
+        arteries = [inflated(tree.artery, pressure) for tree in trees]
         resistances = [8 * each.viscosity * each.length / (math.pi * each.radius**4) for each in arteries]
         laws = np.zeros((len(trees) + 1, 2))  # Inflow = law[0] × inlet pressure + law[1]; row -1 is the inlet.
         for index in reversed(range(len(trees))):
@@ -204,12 +209,10 @@ def _steady_state(
     return arteries, steady
 
 
-def _inflated(artery: Artery, pressure: float) -> Artery:
+def inflated(artery: Artery, pressure: float) -> Artery:
     """A copy that skips the checks of a user's artery: at a low pressure its wall may no longer be thin."""
     if artery.reference_pressure is None:
         return artery
-    inflated = copy.copy(artery)
-    vars(inflated).update(
-        radius=float(inflated_radius(vars(artery), np.asarray(pressure))), reference_pressure=pressure
-    )
-    return inflated
+    swollen = copy.copy(artery)
+    vars(swollen).update(radius=float(inflated_radius(vars(artery), np.asarray(pressure))), reference_pressure=pressure)
+    return swollen

@@ -3,13 +3,16 @@ import shutil
 
 import numpy as np
 import pytest
+from circulations import hand
+from scipy.integrate import simpson
 from scipy.io import loadmat, savemat
 from trim_eidors_reference import trimmed
 
-from eitcore.biophysics import Chain
+from eitcore.biophysics import Chain, Particles, Transport
+from eitcore.biophysics._circulation import resolved, swarm
 from eitcore.forward import Solution
 from eitcore.forward._varying import VaryingBody
-from eitcore.validation import Check, _eidors, _phantom, run_suite
+from eitcore.validation import Check, _eidors, _hand, _particles, _phantom, _pipe_flow, run_suite
 from eitcore.validation.checks import load_case
 
 
@@ -31,6 +34,7 @@ def test_without_data(command):
             "wrist": "passed",
             "sobol": "skipped",
             "phantom": "passed",
+            "hand": "passed",
         },
     )
 
@@ -93,6 +97,18 @@ def test_the_phantoms_checks_notice_small_errors(finger, monkeypatch):
     monkeypatch.setattr(Solution, "contact_terms", lambda *arguments: 1.0001 * contacts(*arguments))
     monkeypatch.setattr(VaryingBody, "transfers", lambda *arguments: 1.0001 * transfers(*arguments))
     assert failures(checks()) == [check.name for check in checks() if "exchanged" not in check.name]
+
+
+def test_the_hands_checks_notice_errors(monkeypatch):
+    remove = swarm.Swarm.remove
+    monkeypatch.setattr(
+        resolved, "_discharge", lambda values, shares: 0.999 * 2 * np.pi * simpson(values * shares, x=shares)
+    )
+    assert len(failures(_pipe_flow.run())) >= 2
+    assert failures(_hand.findings({0: hand(), 75: hand(0.96), 96: hand(0.75)}))
+    monkeypatch.setattr(swarm.Swarm, "remove", lambda self, rows: remove(self, np.union1d(rows, [0])))
+    transport = Transport(hand(), Particles(diameter=2e-4, contacts=False))
+    assert [name.split()[-1] for name in failures(_particles.many("", transport, 0.05))] == ["lost"]
 
 
 def test_nan_fails():

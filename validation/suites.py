@@ -5,7 +5,7 @@ from pathlib import Path
 from eitcore import _checks
 from eitcore._types import FilePath
 from eitcore.errors import FileError
-from eitcore.validation import _eidors, _horse, _phantom, _resistor, _sobol, _tank, _womersley, _wrist
+from eitcore.validation import _eidors, _hand, _horse, _phantom, _resistor, _sobol, _tank, _womersley, _wrist
 from eitcore.validation.checks import Check
 
 _RUNNERS = {
@@ -17,6 +17,7 @@ _RUNNERS = {
     "wrist": _wrist.run,
     "sobol": _sobol.run,
     "phantom": _phantom.run,
+    "hand": _hand.run,
 }
 SUITES = tuple(_RUNNERS)
 

@@ -1,8 +1,8 @@
 """Compiled loops of the core. Kernels take arrays and check nothing: their callers do.
 
 Numba refreshes a cached kernel only when its own file changes, so a kernel calls no kernel of
-another file; after a change to `lanes`, delete the caches. In hot loops indices are unsigned,
-which spares the test for negative ones.
+another file; after a change to a shared helper such as `lanes`, delete the caches.
+In hot loops indices are unsigned, which spares the test for negative ones.
 """
 
 from collections.abc import Callable

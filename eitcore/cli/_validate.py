@@ -23,7 +23,8 @@ def validate(
     names: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[SUITE]...", help="resistor, eidors, horse, tank, womersley, wrist, sobol, phantom. Default: all."
+            metavar="[SUITE]...",
+            help="resistor, eidors, horse, tank, womersley, wrist, sobol, phantom, hand. Default: all.",
         ),
     ] = None,
     data: Annotated[Path | None, typer.Option(metavar="DIR", help="Folder of real recordings.")] = None,
