@@ -1,5 +1,7 @@
 """A particle step against its NumPy twin, and its cost up to the ring paper's 1.6 million particles."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from circulations import hand
@@ -9,6 +11,7 @@ from particle_twin import numpy_step, step_arguments
 from eitcore.biophysics import Particles, Transport
 from eitcore.biophysics._circulation.swarm import Swarm
 from eitcore.biophysics._kernels.particles import advance
+from eitcore.biophysics._parallel import core_count
 
 SCALING = """
 import sys, time
@@ -38,10 +41,10 @@ def test_step(race, crowd, lap, cores, contender):
     """Only eitcore also watches the walls and the length of its step."""
     transport, start = crowd
     state, homes, table, *rest = arguments = step_arguments(transport, start, 1e-3)
-    swarm, marks = Swarm(start), np.zeros(len(start), bool)
+    swarm, marks, pool = Swarm(start), np.zeros(len(start), bool), ThreadPoolExecutor(core_count())
     ours = {
         "one core": lambda: advance(swarm.state, homes, np.empty((0, 6)), table, *rest, 0.0, 1.0, marks),
-        "all cores": lambda: transport._advance(swarm, table, 1e-3),
+        "all cores": lambda: transport._advance(swarm, table, 1e-3, pool),
     }[cores]
     ours()
     assert np.median(abs(swarm.state - numpy_step(*arguments))[:, 2]) < 1e-12

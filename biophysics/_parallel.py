@@ -12,6 +12,10 @@ from eitcore.errors import InputError
 Result = TypeVar("Result")
 
 
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def map_in_order(
     function: Callable[..., Result], tasks: Iterable[tuple[Any, ...]], executor: Any, pending: int | None
 ) -> Iterator[Result]:
@@ -20,7 +24,7 @@ def map_in_order(
         raise InputError(
             f"executor must be a concurrent.futures executor or a Dask client, not {type(executor).__name__}"
         )
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = core_count()
     pending = pending or (2 * cores if executor is None else max(64, 2 * cores))
     futures: deque[Any] = deque()
     with ExitStack() as stack:

@@ -21,9 +21,9 @@ print(f"The jet reaches {fastest:.2f} m/s, and costs up to {flow.stenosis_drop.m
 
 figure = Figure(figsize=(8, 4), layout="constrained")
 top, bottom = figure.subplots(2, sharex=True)
-field = top.pcolormesh(1e3 * z + 0 * r, 1e3 * r, velocity, shading="gouraud", cmap="magma_r", vmin=0)
+field = top.pcolormesh(1e3 * z + 0 * r, 1e3 * r, velocity, cmap="magma_r", vmin=0)
 top.contour(1e3 * z + 0 * r, 1e3 * r, velocity, [-1e-4], colors="#2166ac", linewidths=0.8, linestyles="solid")
-top.set_title("At peak flow; the blood runs backwards inside the blue line", fontsize=10)
+top.set_title("At peak flow; the blood runs backwards between the blue line and the wall", fontsize=10)
 cells = bottom.scatter([], [], c=[], s=3, cmap="viridis", norm="log", vmin=1e-3, vmax=fastest, linewidths=0)
 for axes, picture, label in ((top, field, "Velocity (m/s)"), (bottom, cells, "Speed (m/s)")):
     axes.plot(1e3 * z, 1e3 * wall, "k", 1e3 * z, -1e3 * wall, "k", linewidth=1)
@@ -38,4 +38,5 @@ with PillowWriter(fps=15).saving(figure, "stenosis_cells.gif", dpi=80) as movie:
         cells.set_array(np.linalg.norm(state.velocities[state.inside(name)], axis=1))
         bottom.set_title(f"Cells at {state.time:.2f} s", fontsize=10)
         movie.grab_frame()
+        figure.set_layout_engine("none")  # The first frame's layout serves all.
 figure.savefig("stenosis_cells.png", dpi=150)

@@ -43,7 +43,7 @@ class Fields:
                 axial = resolved[name].axial_velocity(wall[:, None] * SHARES, z[:, None], times[:, None, None])
             else:  # The healthy profile, squeezed into the narrowing.
                 axial = womersley_profile(wave, SHARES, times)[:, None] * (wave.artery.radius / wall[:, None]) ** 2
-            tubes.append([sum(map(len, walls)), len(z) - 1, 1 / z[1], length, min(length, scale / 40)])
+            tubes.append([sum(map(len, walls)), len(z) - 1, 1 / z[1], length, min(length, scale / 40), wall[0], 0, 0])
             tables.append(_table(axial, wave.flow(wave._throat, times), wall, z[1], self.period))
             walls.append(wall)
             self.fastest = min(self.fastest, length / max(abs(axial).max(axis=(0, 2)).mean(), 1e-300))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 
@@ -19,10 +20,10 @@ from eitcore.biophysics._circulation.particles import Particles, ParticleState
 from eitcore.biophysics._circulation.resolved import ResolvedFlow
 from eitcore.biophysics._circulation.swarm import Swarm
 from eitcore.biophysics._kernels import particles as kernels
-from eitcore.biophysics._parallel import map_in_order
+from eitcore.biophysics._parallel import core_count
 from eitcore.errors import InputError
 
-_MOST_PARTICLES, _MOST_SUBSTEPS, _CHUNK = 50_000_000, 100_000, 32_768
+_MOST_PARTICLES, _MOST_SUBSTEPS, _LEAST_SHARED = 50_000_000, 100_000, 16_384
 _NO_LOADS = np.empty((0, 6))
 
 
@@ -136,19 +137,20 @@ class Transport(Immutable):
     ) -> Iterator[ParticleState]:
         swarm, junctions = Swarm(start), Junctions(self.circulation, self._fields, self.particles, random)
         time, table = start.time, np.stack([self._fields.table(start.time)] * 2)
-        for number in range(1, math.ceil(duration / every - 1e-9) + 1):
-            stop = start.time + min(number * every, duration)
-            steps = math.ceil((stop - time) / longest - 1e-9) or 1
-            step = (stop - time) / steps
-            for end in np.linspace(time, stop, steps + 1)[1:].tolist():
-                table[0] = table[1]
-                table[1] = self._fields.table(end)
-                junctions.pass_on(swarm, self._advance(swarm, table, step), table, end, step)
-            time = stop
-            yield swarm.snapshot(time)
+        with ThreadPoolExecutor(core_count()) as pool:
+            for number in range(1, max(1, math.ceil(duration / every - 1e-9)) + 1):
+                stop = start.time + min(number * every, duration)
+                steps = math.ceil((stop - time) / longest - 1e-9) or 1
+                step = (stop - time) / steps
+                for end in np.linspace(time, stop, steps + 1)[1:].tolist():
+                    table[0] = table[1]
+                    table[1] = self._fields.table(end)
+                    junctions.pass_on(swarm, self._advance(swarm, table, step, pool), table, end, step)
+                time = stop
+                yield swarm.snapshot(time)
 
-    def _advance(self, swarm: Swarm, table: Array, step: float) -> Array:
-        """One step on all cores. Returns the rows that passed an end."""
+    def _advance(self, swarm: Swarm, table: Array, step: float, pool: ThreadPoolExecutor) -> Array:
+        """Returns the rows that passed an end."""
         fields, constants, is_outside = self._fields, self._constants, np.zeros(len(swarm.state), bool)
 
         def move(rows: slice, loads: Array = _NO_LOADS, start: float = 0.0, stop: float = 1.0) -> None:
@@ -156,19 +158,16 @@ class Transport(Immutable):
             kernels.advance(swarm.state[rows], swarm.homes[rows], loads, *flow, step, start, stop, is_outside[rows])
 
         def move_touching(rows: slice) -> None:
-            first, _, _, length, _ = fields.tubes[swarm.homes[rows.start]]
-            size = fields.walls[int(first)], length
-            collide(swarm.state[rows], swarm.ids[rows], *size, constants, step, partial(move, rows))
+            radius, length = fields.tubes[swarm.homes[rows.start], [5, 3]]
+            collide(swarm.state[rows], swarm.ids[rows], radius, length, constants, step, partial(move, rows))
 
-        count, task = len(is_outside), move_touching if self.particles.contacts else move
-        groups = (
-            swarm.by_vessel() if self.particles.contacts else [slice(at, at + _CHUNK) for at in range(0, count, _CHUNK)]
-        )
-        if count > _CHUNK:
-            list(map_in_order(task, zip(groups), None, len(groups)))
+        count = len(is_outside)
+        spread = pool.map if count > _LEAST_SHARED else map
+        if self.particles.contacts:
+            list(spread(move_touching, swarm.by_vessel()))
         else:
-            for rows in groups:
-                task(rows)
+            size = max(_LEAST_SHARED, math.ceil(count / (2 * core_count())))
+            list(spread(move, [slice(first, first + size) for first in range(0, count, size)]))
         return np.flatnonzero(is_outside)
 
     def _empty(self) -> ParticleState:

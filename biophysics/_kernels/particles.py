@@ -3,34 +3,42 @@
 A particle is a row (position, velocity, spin) in its tube's frame. The flow is a `table` (2, stations,
 RINGS + 1, 5) at a step's start and end, of u_z, u_r/r, vorticity/r, and the acceleration's a_z and a_r/r.
 These are even in r and are interpolated in r², which is exact for Poiseuille flow. `walls` holds the
-stations' radii, and a tube is a row (first station, intervals, intervals per m, length, longest move). One of a
-single interval is the same all along.
+stations' radii, and a tube is a row (first station, intervals, intervals per m, length, longest move, first radius,
+0, 0). One of a single interval is the same all along.
 
 Drag relaxes a particle far faster than a step lasts, so it is integrated exactly, with the other
 terms linear in time: a second-order exponential Runge-Kutta method. Each particle shortens its own
-steps where it needs to. They move in blocks, one quantity a row of `work`, so that the arithmetic vectorises.
+steps where it needs to. The code reads as if for one particle, and works on a pack of them.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from eitcore._kernels import exact_kernel
+from eitcore._kernels import exact_kernel, inlined
+from eitcore._kernels.packs import (
+    WIDTH,
+    Pack,
+    any_less,
+    counting,
+    floor,
+    gather,
+    gather_eight,
+    if_less,
+    packed,
+    rough_sqrt,
+    scatter,
+    scatter_eight,
+)
 from eitcore._types import Array
 from eitcore.biophysics._kernels.touch import contact
 
 RINGS = 32
 DEEPEST = 0.5  # The overlap with a wall, in particle radii, at which the wall turns rigid.
 
-_BLOCK = 64
-_X, _Y, _Z = 0, _BLOCK, 2 * _BLOCK
-# Rows of vectors: the state and its load, which a particle keeps between its steps; then what one step needs.
-_POSITION, _VELOCITY, _SPIN, _LOAD, _TWIST = range(0, 15 * _BLOCK, 3 * _BLOCK)
-_LEFT, _KEPT_ROWS = 15 * _BLOCK, 16
-_FLUID, _PUSH, _CURL, _NORMAL, _FORCE, _TORQUE = range(16 * _BLOCK, 34 * _BLOCK, 3 * _BLOCK)
-_BASE, _TARGET, _SPIN_TARGET, _FIRST_FLUID = range(34 * _BLOCK, 46 * _BLOCK, 3 * _BLOCK)
-_GAP, _WALL, _REACH, _RATE, _LIFT, _RELAXATION = range(46 * _BLOCK, 52 * _BLOCK, _BLOCK)
-_STEP, _DONE, _SPUN, _LAG, _DRIFT, _SPIN_LAG, _SIZE = range(52 * _BLOCK, 59 * _BLOCK, _BLOCK)
+Vector = tuple[Pack, Pack, Pack]
+Tube = tuple[Pack, ...]
 
 
 class Constants(NamedTuple):
@@ -53,6 +61,17 @@ class Constants(NamedTuple):
     contact_step: float
 
 
+class Fluid(NamedTuple):
+    """At a particle's centre. `normal` points at the wall, whose radius is `wall`, and which is `distance` away."""
+
+    velocity: Vector
+    acceleration: Vector
+    vorticity: Vector
+    normal: Vector
+    wall: Pack
+    distance: Pack
+
+
 @exact_kernel
 def advance(
     state: Array,
@@ -71,238 +90,209 @@ def advance(
 
     `loads` is (N, 6) forces and torques that hold meanwhile, or empty. Particles past an end are marked.
     """
-    work, owners, places = np.zeros(_SIZE), np.empty(_BLOCK, np.int64), np.empty(_BLOCK, np.int64)
-    for first in range(0, len(state), _BLOCK):
-        count = min(_BLOCK, len(state) - first)
-        for at in range(count):
-            owners[at], places[at], work[_LEFT + at] = first + at, homes[first + at], step * (stop - start)
-            for row in range(9):
-                work[row * _BLOCK + at] = state[first + at, row]
-            if len(loads):
-                for row in range(6):
-                    work[_LOAD + row * _BLOCK + at] = loads[first + at, row]
+    block, zero, per_second = 32 * WIDTH, packed(0.0), 1 / step
+    waiting, times = np.empty(block), np.empty(block + WIDTH)
+    for first in range(0, len(state), block):
+        count, is_first = min(block, len(state) - first), True
         while count:
-            _sample(work, count, places, table, walls, tubes, constants.radius, step, stop)
-            _accelerate(work, count, constants)
-            _predict(work, count, constants)
-            _sample(work, count, places, table, walls, tubes, constants.radius, step, stop)
-            _follow(work, count)
-            _accelerate(work, count, constants)
-            _correct(work, count)
-            waiting = 0
-            for at in range(count):
-                if work[_GAP + at] < 0.2 * work[_WALL + at]:
-                    _keep_inside(work, at, walls, tubes, places[at], constants.radius)
-                if work[_LEFT + at] > 0:
-                    for row in range(_KEPT_ROWS):
-                        work[row * _BLOCK + waiting] = work[row * _BLOCK + at]
-                    owners[waiting], places[waiting] = owners[at], places[at]
-                    waiting += 1
-                else:
-                    owner = np.uint64(owners[at])
-                    for row in range(9):
-                        state[owner, row] = work[row * _BLOCK + at]
-                    is_outside[owner] = not 0 <= work[_POSITION + _Z + at] <= tubes[np.uint64(places[at]), 3]
-            count = waiting
+            kept = 0
+            for at in range(0, count, WIDTH):
+                slots = min(counting() + at, count - 1)  # The last pack repeats its last particle.
+                rows = slots + first if is_first else gather(waiting, slots, 0)
+                left = packed(step * (stop - start)) if is_first else gather(times, slots, 0)
+                tube, row = gather_eight(tubes, 8 * gather(homes, rows, 0), 0), gather_eight(state, 9 * rows, 0)
+                position, velocity, spin = row[:3], row[3:6], (row[6], row[7], gather(state, 9 * rows, 8))
+                load = twist = zero, zero, zero
+                if len(loads):
+                    load, twist = _read(loads, 6 * rows, 0), _read(loads, 6 * rows, 3)
+
+                # The velocity and the spin relax towards the values at which forces and torques balance.
+                before = _sample(position, tube, stop - left * per_second, table, walls)
+                rate, lift, force, balance = _accelerate(before, velocity, spin, load, twist, constants)
+                time = 1 / rate
+                target = _plus(velocity, time, force)
+                part = _longest_step(before, velocity, target, tube[4], rate, lift, constants)
+                part = min(part, left)
+                left, inverse = left - part, 1 / part
+                done, spun = _relaxed(rate * part), _relaxed(constants.spin_rate * part)
+                lag, spin_lag = 1 - done * time * inverse, 1 - spun * inverse * (1 / constants.spin_rate)
+                position = _plus(position, part, _plus(velocity, lag * time, force))
+                velocity, spin = _plus(velocity, done * time, force), _plus(spin, spun, _minus(balance, spin))
+
+                # The guess follows the fluid's change, so that its slip is right to first order.
+                after = _sample(position, tube, stop - left * per_second, table, walls)
+                guess = _plus(velocity, lag, _minus(after.velocity, before.velocity))
+                _, _, force, new_balance = _accelerate(after, guess, spin, load, twist, constants)
+                change = _minus(_plus(guess, time, force), target)
+                position, velocity = _plus(position, 0.5 * part - lag * time, change), _plus(velocity, lag, change)
+                spin = _plus(spin, spin_lag, _minus(new_balance, balance))
+                if any_less(after.distance, constants.radius + 0.2 * after.wall):
+                    position, velocity = _kept_inside(position, velocity, after.normal, tube, walls, constants.radius)
+
+                scatter_eight(state, 9 * rows, 0, position + velocity + spin[:2])
+                scatter(state, 9 * rows, 8, spin[2])
+                if any_less(0, left):
+                    scatter(times, counting(), block, left)
+                    for lane in range(min(WIDTH, count - at)):
+                        if times[block + lane] > 0:
+                            waiting[kept] = first + at + lane if is_first else waiting[at + lane]
+                            times[kept] = times[block + lane]
+                            kept += 1
+            count, is_first = kept, False
+        for row in range(np.uint64(first), np.uint64(min(first + block, len(state)))):
+            is_outside[row] = (state[row, 2] < 0) | (state[row, 2] > tubes[np.uint64(homes[row]), 3])
 
 
 @exact_kernel
 def move_with_fluid(state: Array, homes: Array, table: Array, walls: Array, tubes: Array) -> None:
     """Give particles the fluid's velocity and spin at the step's end."""
-    work, places = np.zeros(_SIZE), np.empty(_BLOCK, np.int64)
-    for index in range(len(state)):
-        work[_X], work[_Y], work[_Z], places[0] = state[index, 0], state[index, 1], state[index, 2], homes[index]
-        _sample(work, min(1, len(state)), places, table, walls, tubes, 0.0, 1.0, 1.0)
-        for axis in range(3):
-            state[index, 3 + axis] = work[_FLUID + axis * _BLOCK]
-            state[index, 6 + axis] = 0.5 * work[_CURL + axis * _BLOCK]
+    for at in range(0, len(state), WIDTH):
+        rows = min(counting() + at, len(state) - 1)
+        tube = gather_eight(tubes, 8 * gather(homes, rows, 0), 0)
+        fluid = _sample(_read(state, 9 * rows, 0), tube, packed(1.0), table, walls)
+        _write(state, 9 * rows, 3, fluid.velocity)
+        _write(state, 9 * rows, 6, _times(0.5, fluid.vorticity))
 
 
-@exact_kernel
-def _station(z: float, tubes: Array, place: int) -> tuple[np.uint64, float]:
-    """The station before z, and the share of the way to the next. Beyond its ends a tube stays as it is there."""
-    tube = np.uint64(place)
-    along = min(max(0.0, z * tubes[tube, 2]), tubes[tube, 1] * (1 - 1e-15))
-    whole = np.int64(along)
-    return np.uint64(np.int64(tubes[tube, 0]) + whole), along - whole
+@inlined
+def _read(array: Array, starts: Pack, column: int) -> Vector:
+    return gather(array, starts, column), gather(array, starts, column + 1), gather(array, starts, column + 2)
 
 
-@exact_kernel
-def _sample(
-    work: Array,
-    count: int,
-    places: Array,
-    table: Array,
-    walls: Array,
-    tubes: Array,
-    radius: float,
-    step: float,
-    stop: float,
-) -> None:
-    """The fluid's velocity, acceleration and vorticity at each position, and the wall's distance and direction."""
-    u, flat = np.uint64, table.reshape(-1)
-    stride, later = u(5 * (RINGS + 1)), u(table.size // 2)
-    for at in range(count):
-        x, y = work[_POSITION + _X + at], work[_POSITION + _Y + at]
-        station, along = _station(work[_POSITION + _Z + at], tubes, places[at])
-        rise = walls[station + u(1)] - walls[station]
-        wall, r = walls[station] + along * rise, np.sqrt(x * x + y * y)
-        scaled = min(float(RINGS), r * (RINGS / wall))
-        ring = min(np.int64(scaled), RINGS - 1)
-        across = (scaled * scaled - ring * ring) / (2 * ring + 1)
-        axial = radial = curl = axial_push = radial_push = 0.0
-        earlier, is_even = 1 - stop + work[_LEFT + at] / step, tubes[u(places[at]), 1] == 1
-        for side in range(2):
-            share = 1 - earlier if side else earlier
-            for following in range(0 if not share else 1 if is_even else 2):
-                weight = share if is_even else share * (along if following else 1 - along)
-                cell = u(side) * later + (station + u(following)) * stride + u(5 * ring)
-                inner, outer = weight - weight * across, weight * across
-                axial += inner * flat[cell] + outer * flat[cell + u(5)]
-                radial += inner * flat[cell + u(1)] + outer * flat[cell + u(6)]
-                curl += inner * flat[cell + u(2)] + outer * flat[cell + u(7)]
-                axial_push += inner * flat[cell + u(3)] + outer * flat[cell + u(8)]
-                radial_push += inner * flat[cell + u(4)] + outer * flat[cell + u(9)]
-        work[_FLUID + _X + at], work[_FLUID + _Y + at], work[_FLUID + _Z + at] = radial * x, radial * y, axial
-        work[_PUSH + _X + at], work[_PUSH + _Y + at] = radial_push * x, radial_push * y
-        work[_PUSH + _Z + at], work[_CURL + _X + at], work[_CURL + _Y + at] = axial_push, -curl * y, curl * x
-        work[_WALL + at], work[_REACH + at] = wall, tubes[u(places[at]), 4]
-        work[_GAP + at], work[_NORMAL + _Z + at] = r, rise * tubes[u(places[at]), 2]
-    for at in range(count):
-        r, slope = work[_GAP + at], work[_NORMAL + _Z + at]
-        cosine = 1 / np.sqrt(1 + slope * slope)
-        outwards = cosine / (r + 1e-300)
-        work[_NORMAL + _X + at] = outwards * work[_POSITION + _X + at]
-        work[_NORMAL + _Y + at] = outwards * work[_POSITION + _Y + at]
-        work[_NORMAL + _Z + at], work[_GAP + at] = -slope * cosine, (work[_WALL + at] - r) * cosine - radius
+@inlined
+def _write(array: Array, starts: Pack, column: int, vector: Vector) -> None:
+    scatter(array, starts, column, vector[0])
+    scatter(array, starts, column + 1, vector[1])
+    scatter(array, starts, column + 2, vector[2])
 
 
-@exact_kernel
-def _accelerate(work: Array, count: int, constants: Constants) -> None:
-    """The drag's rate, the acceleration (in `_FORCE`), and the spin at which the torques balance (in `_TORQUE`)."""
-    for row in range(0, 6 * _BLOCK, _BLOCK):
-        for at in range(count):
-            work[_FORCE + row + at] = work[_LOAD + row + at]
+@inlined
+def _times(factor: Pack, a: Vector) -> Vector:
+    return factor * a[0], factor * a[1], factor * a[2]
+
+
+@inlined
+def _plus(a: Vector, factor: Pack, b: Vector) -> Vector:
+    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
+
+
+@inlined
+def _minus(a: Vector, b: Vector) -> Vector:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@inlined
+def _dot(a: Vector, b: Vector) -> Pack:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inlined
+def _wall(z: Pack, tube: Tube, walls: Array) -> tuple[Pack, Pack, Pack, Pack]:
+    """The station before z, the share of the way to the next, the radius and its slope. Past an end, as at that end."""
+    if not any_less(1, tube[1]):
+        return tube[0], packed(0.0), tube[5], packed(0.0)
+    along = min(max(z * tube[2], 0.0), tube[1])
+    station = min(floor(along), tube[1] - 1)
+    station, along = station + tube[0], along - station
+    wall = gather(walls, station, 0)
+    rise = gather(walls, station, 1) - wall
+    return station, along, wall + along * rise, rise * tube[2]
+
+
+@inlined
+def _sample(position: Vector, tube: Tube, later: Pack, table: Array, walls: Array) -> Fluid:
+    """`later` is the share of the step that has passed."""
+    x, y, z = position
+    station, along, wall, slope = _wall(z, tube, walls)
+    r = math.sqrt(x * x + y * y)
+    scaled = min(r * (RINGS / wall), RINGS)
+    ring = min(floor(scaled), RINGS - 1)
+    across, cell = (scaled * scaled - ring * ring) / (2 * ring + 1), 5 * ((RINGS + 1) * station + ring)
+    axial = radial = curl = axial_push = radial_push = packed(0.0)
+    for corner in range(4):
+        weight = (later if corner & 1 else 1 - later) * (along if corner & 2 else 1 - along)
+        if any_less(1e-14, weight):
+            at = (corner & 1) * (table.size // 2) + (corner >> 1) * 5 * (RINGS + 1)
+            inner, outer = weight - weight * across, weight * across
+            near, far = gather_eight(table, cell, at), gather_eight(table, cell, at + 2)
+            axial += inner * near[0] + outer * near[5]
+            radial += inner * near[1] + outer * near[6]
+            curl += inner * near[2] + outer * near[7]
+            axial_push += inner * near[3] + outer * far[6]
+            radial_push += inner * near[4] + outer * far[7]
+    cosine = 1 / math.sqrt(1 + slope * slope) if any_less(0, abs(slope)) else packed(1.0)
+    outwards = cosine / (r + 1e-300)
+    return Fluid(
+        (radial * x, radial * y, axial),
+        (radial_push * x, radial_push * y, axial_push),
+        (-curl * y, curl * x, packed(0.0)),
+        (outwards * x, outwards * y, -slope * cosine),
+        wall,
+        (wall - r) * cosine,
+    )
+
+
+@inlined
+def _accelerate(
+    fluid: Fluid, velocity: Vector, spin: Vector, load: Vector, twist: Vector, constants: Constants
+) -> tuple[Pack, Pack, Vector, Vector]:
+    """The rates of drag and of lift, the acceleration, and the spin at which the torques balance."""
     radius = constants.radius
-    for at in range(count):
-        if work[_GAP + at] < 0:
-            normal = work[_NORMAL + _X + at], work[_NORMAL + _Y + at], work[_NORMAL + _Z + at]
-            velocity = work[_VELOCITY + _X + at], work[_VELOCITY + _Y + at], work[_VELOCITY + _Z + at]
-            rim = radius * work[_SPIN + _X + at], radius * work[_SPIN + _Y + at], radius * work[_SPIN + _Z + at]
-            force, turn = contact(
-                -work[_GAP + at], normal, velocity, rim, constants.stiffness, constants.damping, constants.friction
-            )
-            for axis in range(3):
-                work[_FORCE + axis * _BLOCK + at] += force[axis]
-                work[_TORQUE + axis * _BLOCK + at] += radius * turn[axis]
-    lightness, ease, following = 1 / constants.mass, 1 / constants.spin_drag, constants.following
-    for at in range(count):
-        x = work[_FLUID + _X + at] - work[_VELOCITY + _X + at]
-        y = work[_FLUID + _Y + at] - work[_VELOCITY + _Y + at]
-        z = work[_FLUID + _Z + at] - work[_VELOCITY + _Z + at]
-        curl_x, curl_y = work[_CURL + _X + at], work[_CURL + _Y + at]
-        # Schiller and Naumann's 1 + 0.15 Re^0.687, with the exponent as 11/16 = 1/2 + 1/8 + 1/16.
-        half = np.sqrt(constants.reynolds * np.sqrt(x * x + y * y + z * z))
-        eighth = np.sqrt(np.sqrt(half))
-        rate = constants.rate * (1 + 0.15 * half * eighth * np.sqrt(eighth))
-        root = np.sqrt(np.sqrt(curl_x * curl_x + curl_y * curl_y))
-        lift = constants.lift / (root + 1e-150)
-        work[_RATE + at], work[_LIFT + at] = rate, constants.lift * root
-        x, y, z = (
-            rate * x - lift * z * curl_y,
-            rate * y + lift * z * curl_x,
-            rate * z + lift * (x * curl_y - y * curl_x),
-        )
-        x, y, z = x + constants.fall_x, y + constants.fall_y, z + constants.fall_z
-        work[_FORCE + _X + at] = x + lightness * work[_FORCE + _X + at] + following * work[_PUSH + _X + at]
-        work[_FORCE + _Y + at] = y + lightness * work[_FORCE + _Y + at] + following * work[_PUSH + _Y + at]
-        work[_FORCE + _Z + at] = z + lightness * work[_FORCE + _Z + at] + following * work[_PUSH + _Z + at]
-        work[_TORQUE + _X + at] = 0.5 * curl_x + ease * work[_TORQUE + _X + at]
-        work[_TORQUE + _Y + at] = 0.5 * curl_y + ease * work[_TORQUE + _Y + at]
-        work[_TORQUE + _Z + at] *= ease
+    if any_less(fluid.distance, radius):
+        law = constants.stiffness, constants.damping, constants.friction
+        push, turn = contact(radius - fluid.distance, fluid.normal, velocity, _times(radius, spin), *law)
+        touches = if_less(fluid.distance, radius, 1.0, 0.0)
+        load, twist = _plus(load, touches, push), _plus(twist, radius * touches, turn)
+    slip, (curl_x, curl_y, _) = _minus(fluid.velocity, velocity), fluid.vorticity
+    # Schiller and Naumann's 1 + 0.15 Re^0.687, with the exponent as 11/16 = 1/2 + 1/8 + 1/16.
+    half = rough_sqrt(rough_sqrt(constants.reynolds**2 * _dot(slip, slip) + 1e-37))
+    eighth = rough_sqrt(rough_sqrt(half))
+    rate = constants.rate * (1 + 0.15 * half * eighth * rough_sqrt(eighth))
+    root = rough_sqrt(rough_sqrt(curl_x * curl_x + curl_y * curl_y + 1e-37))
+    crossed = -slip[2] * curl_y, slip[2] * curl_x, slip[0] * curl_y - slip[1] * curl_x
+    force = _plus((constants.fall_x, constants.fall_y, constants.fall_z), rate, slip)
+    force = _plus(_plus(force, constants.following, fluid.acceleration), 1 / constants.mass, load)
+    balance = _plus(_times(0.5, fluid.vorticity), 1 / constants.spin_drag, twist)
+    return rate, constants.lift * root, _plus(force, constants.lift / root, crossed), balance
 
 
-@exact_kernel
-def _relaxed(span: float) -> float:
-    """1 - e^(-span) within 1e-6, with no call that would keep a loop from vectorising."""
+@inlined
+def _longest_step(
+    fluid: Fluid, velocity: Vector, target: Vector, reach: Pack, rate: Pack, lift: Pack, constants: Constants
+) -> Pack:
+    """The velocity heads for `target`, so the larger of the two bounds each move."""
+    closing = max(max(_dot(velocity, fluid.normal), _dot(target, fluid.normal)), 1e-150)
+    step = max((fluid.distance - constants.radius) / closing, constants.contact_step)
+    sideways = max(abs(velocity[0]) + abs(velocity[1]), abs(target[0]) + abs(target[1]))
+    pace = max(max(abs(velocity[2]), abs(target[2])) * fluid.wall, 20 * sideways * reach)
+    step = min(step, fluid.wall * reach / pace)
+    # Lift is explicit: stable at any step while it is the weaker, and otherwise at steps that drag can damp.
+    if any_less(rate, 2 * lift):
+        step = if_less(rate, 2 * lift, min(step, 0.25 * rate / (lift * lift)), step)
+    return step
+
+
+@inlined
+def _relaxed(span: Pack) -> Pack:
+    """1 - e^(-span) within 1e-8."""
+    if not any_less(span, 19):
+        return packed(1.0)
     part = min(span, 100.0) * 0.0625
-    growth = part * (1 + part * (1 / 2 + part * (1 / 6 + part * (1 / 24 + part * (1 / 120)))))
-    growth *= 2 + growth
-    growth *= 2 + growth
-    growth *= 2 + growth
-    growth *= 2 + growth
+    growth = part * (1 + part * (1 / 2 + part * (1 / 6 + part * (1 / 24 + part * (1 / 120 + part * (1 / 720))))))
+    for _ in range(4):
+        growth *= 2 + growth
     return growth / (1 + growth)
 
 
-@exact_kernel
-def _predict(work: Array, count: int, constants: Constants) -> None:
-    """Choose each particle's step, and take it with the forces at its start."""
-    for at in range(count):
-        rate = work[_RATE + at]
-        time = 1 / rate
-        x, y, z = work[_VELOCITY + _X + at], work[_VELOCITY + _Y + at], work[_VELOCITY + _Z + at]
-        # The velocity heads for this target, so the larger of the two bounds each move.
-        to_x, to_y = x + time * work[_FORCE + _X + at], y + time * work[_FORCE + _Y + at]
-        to_z = z + time * work[_FORCE + _Z + at]
-        normal_x, normal_y, normal_z = work[_NORMAL + _X + at], work[_NORMAL + _Y + at], work[_NORMAL + _Z + at]
-        closing = max(x * normal_x + y * normal_y + z * normal_z, to_x * normal_x + to_y * normal_y + to_z * normal_z)
-        step = max(constants.contact_step, work[_GAP + at] / max(closing, 1e-150))
-        sideways = max(abs(x) + abs(y), abs(to_x) + abs(to_y))
-        step = min(step, 1 / max(max(abs(z), abs(to_z)) / work[_REACH + at], 20 * sideways / work[_WALL + at]))
-        # Lift is explicit: stable at any step while it is the weaker, and otherwise at steps that drag can damp.
-        lift, left = work[_LIFT + at], work[_LEFT + at]
-        step = min(step, 0.25 * rate / (lift * lift)) if 2 * lift > rate else step
-        step = step if step < left else left
-        span, spin_span = rate * step, constants.spin_rate * step
-        done, spun = _relaxed(span), _relaxed(spin_span)
-        lag = 1 - done / span
-        work[_LEFT + at], work[_RELAXATION + at], work[_STEP + at] = left - step, time, step
-        work[_LAG + at], work[_DRIFT + at] = lag, step * (0.5 - lag / span)
-        work[_SPIN_LAG + at], work[_DONE + at], work[_SPUN + at] = 1 - spun / spin_span, done, spun
-        work[_TARGET + _X + at], work[_TARGET + _Y + at], work[_TARGET + _Z + at] = to_x, to_y, to_z
-    for axis in (_X, _Y, _Z):
-        for at in range(count):
-            here = axis + at
-            velocity, spin = work[_VELOCITY + here], work[_SPIN + here]
-            change, turn = work[_TARGET + here] - velocity, work[_TORQUE + here]
-            work[_POSITION + here] += work[_STEP + at] * (velocity + work[_LAG + at] * change)
-            work[_BASE + here] = work[_VELOCITY + here] = velocity + work[_DONE + at] * change
-            work[_SPIN + here] = spin + work[_SPUN + at] * (turn - spin)
-            work[_SPIN_TARGET + here], work[_FIRST_FLUID + here] = turn, work[_FLUID + here]
-
-
-@exact_kernel
-def _follow(work: Array, count: int) -> None:
-    """Let the predicted velocity follow the fluid's change, so that its slip is right to first order."""
-    for axis in (_X, _Y, _Z):
-        for at in range(count):
-            here = axis + at
-            work[_VELOCITY + here] += work[_LAG + at] * (work[_FLUID + here] - work[_FIRST_FLUID + here])
-
-
-@exact_kernel
-def _correct(work: Array, count: int) -> None:
-    """Add the response to the targets' change over the step."""
-    for axis in (_X, _Y, _Z):
-        for at in range(count):
-            here = axis + at
-            change = work[_VELOCITY + here] + work[_RELAXATION + at] * work[_FORCE + here] - work[_TARGET + here]
-            work[_POSITION + here] += work[_DRIFT + at] * change
-            work[_VELOCITY + here] = work[_BASE + here] + work[_LAG + at] * change
-            work[_SPIN + here] += work[_SPIN_LAG + at] * (work[_TORQUE + here] - work[_SPIN_TARGET + here])
-
-
-@exact_kernel
-def _keep_inside(work: Array, at: int, walls: Array, tubes: Array, place: int, radius: float) -> None:
+@inlined
+def _kept_inside(
+    position: Vector, velocity: Vector, normal: Vector, tube: Tube, walls: Array, radius: float
+) -> tuple[Vector, Vector]:
     """Stop a particle that the wall's spring is too soft to hold."""
-    station, along = _station(work[_POSITION + _Z + at], tubes, place)
-    most = walls[station] + along * (walls[station + np.uint64(1)] - walls[station]) - (1 - DEEPEST) * radius
-    squared = work[_POSITION + _X + at] ** 2 + work[_POSITION + _Y + at] ** 2
-    if squared > most * most:
-        closing = 0.0
-        for axis in (_X, _Y, _Z):
-            closing += work[_VELOCITY + axis + at] * work[_NORMAL + axis + at]
-        for axis in (_X, _Y, _Z):
-            work[_VELOCITY + axis + at] -= max(closing, 0.0) * work[_NORMAL + axis + at]
-        work[_POSITION + _X + at] *= most / np.sqrt(squared)
-        work[_POSITION + _Y + at] *= most / np.sqrt(squared)
+    x, y, z = position
+    most, squared = _wall(z, tube, walls)[2] - (1 - DEEPEST) * radius, x * x + y * y
+    if not any_less(most * most, squared):
+        return position, velocity
+    share = min(most / math.sqrt(squared), 1.0)
+    closing = if_less(share, 1, max(_dot(velocity, normal), 0.0), 0.0)
+    return (share * x, share * y, z), _plus(velocity, -closing, normal)

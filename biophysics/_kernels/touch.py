@@ -1,13 +1,13 @@
-"""The soft-sphere contact law, for walls and pairs alike. After a change here, delete the kernels' caches."""
+"""The soft-sphere contact law, for numbers and packs alike. After a change here, delete the kernels' caches."""
 
-import numpy as np
+import math
 
-from eitcore._kernels import exact_kernel
+from eitcore._kernels import inlined
 
 Vector = tuple[float, float, float]
 
 
-@exact_kernel
+@inlined
 def contact(
     overlap: float, normal: Vector, velocity: Vector, rim: Vector, stiffness: float, damping: float, friction: float
 ) -> tuple[Vector, Vector]:
@@ -23,6 +23,8 @@ def contact(
     slide_x = velocity[0] - closing * x + rim[1] * z - rim[2] * y
     slide_y = velocity[1] - closing * y + rim[2] * x - rim[0] * z
     slide_z = velocity[2] - closing * z + rim[0] * y - rim[1] * x
-    drag = min(damping, friction * push / (np.sqrt(slide_x**2 + slide_y**2 + slide_z**2) + 1e-300))
+    drag = min(
+        damping, friction * push / (math.sqrt(slide_x * slide_x + slide_y * slide_y + slide_z * slide_z) + 1e-300)
+    )
     a, b, c = -drag * slide_x, -drag * slide_y, -drag * slide_z
     return (a - push * x, b - push * y, c - push * z), (y * c - z * b, z * a - x * c, x * b - y * a)

@@ -26,6 +26,11 @@ def kernel(function: Function) -> Function:
     return _compile(function, {"contract", "reassoc"})
 
 
+def inlined(function: Function) -> Function:
+    """A part of an `exact_kernel`, compiled into its callers."""
+    return cast(Function, numba.njit(error_model="numpy", forceinline=True, _nrt=False)(function))
+
+
 def exact_kernel(function: Function) -> Function:
     """Compile with every floating-point operation rounded as written."""
     return _compile(function, False)

@@ -18,12 +18,18 @@ _COLUMNS = 4
 
 
 def draw_mesh(
-    mesh: Mesh, values: ArrayLike | None = None, *, label: str = "σ", unit: str = "S/m", axes: Axes | None = None
+    mesh: Mesh,
+    values: ArrayLike | None = None,
+    *,
+    label: str = "σ",
+    unit: str = "S/m",
+    limit: float | None = None,
+    axes: Axes | None = None,
 ) -> Any:
     """A 2-D mesh with its numbered electrodes, coloured by (K,) `values` if given.
 
     Values with a negative among them get a scale that is symmetric about zero; positive ones
-    that span more than a decade, a logarithmic one.
+    that span more than a decade, a logarithmic one. With `limit` it is linear, and ends there.
     """
     _parts.require_flat(mesh)
     axes = axes or _parts.new_figure(3.5 if values is None else 4.2, 3.4).subplots()
@@ -33,10 +39,13 @@ def draw_mesh(
     )
     if values is not None:
         colors = _checks.one_or_each("values", values, len(mesh.elements), of="element", real=True)
-        factor, unit = _parts.prefixed(peak := float(np.abs(colors).max()), unit)
+        peak = float(np.abs(colors).max()) if limit is None else _checks.positive("limit", limit)
+        factor, unit = _parts.prefixed(peak, unit)
         triangles.set(array=colors * factor, facecolor=None, edgecolor="face", linewidth=0.2)
         if colors.min() < 0:
             triangles.set(cmap=_parts.CHANGE_COLORS, clim=(-peak * factor, peak * factor))
+        elif limit is not None:
+            triangles.set_clim(0, peak * factor)
         elif 0 < 10 * colors.min() < peak:
             triangles.set_norm("log")
         _parts.add_colorbar(axes.figure, triangles, axes, f"{label} ({unit})" if unit else label)
