@@ -15,7 +15,8 @@ phantom, times = finger.phantom(resolution=0.6), np.arange(50) / 50
 
 model = ElectrodeModel(finger.ring_mesh(), phantom.protocol, thickness=0.012)
 imager = DifferenceImager(model, fit_background(model, 1e-3 * phantom.impedances().real))
-is_left = model.mesh.centers[:, 0] < 0
+places = [phantom.mesh.centers[phantom.regions[name], :2].mean(axis=0) for name in digits]
+fourth, fifth = (np.linalg.norm(model.mesh.centers - place, axis=1) < 2e-3 for place in places)
 
 figure = Figure(figsize=(9, 7.2), layout="constrained")
 seen, movies, limit = {}, [], None
@@ -29,7 +30,7 @@ for severity, (top, middle, bottom) in zip((0, 0.75, 0.96), figure.subplots(3, 3
     movies.append(imager.images(frames, frames.mean(axis=0)))
 
     pulse = np.ptp(changes, axis=0)
-    seen[severity], limit = pulse[is_left].max() / pulse[~is_left].max(), limit or 1.2 * pulse.max()
+    seen[severity], limit = pulse[fourth].mean() / pulse[fifth].mean(), limit or 1.2 * pulse.max()
     print(f"{severity:.0%} stenosis: in the image, artery 4 pulses {seen[severity]:.2f} times as much as artery 5.")
     for name, color in zip(digits, ("#b2182b", "#2166ac"), strict=True):
         top.plot(times, 1e9 * waves[name].flow(0.02, times), color=color, label=f"artery {digits[name][-1]}")
@@ -37,6 +38,7 @@ for severity, (top, middle, bottom) in zip((0, 0.75, 0.96), figure.subplots(3, 3
     top.set(title=f"{severity:.0%} stenosis", ylabel="Flow (mm³/s)" * (not severity))
     middle.set(xlabel="Time (s)", ylabel="Blood's conductivity (S/m)" * (not severity))
     plot.draw_mesh(model.mesh, pulse, label="Pulse", limit=limit, axes=bottom)
+    bottom.plot(*(1e3 * np.transpose(places)), "+", color="white")
 top.legend(frameon=False)
 figure.savefig("hand_stenosis.png", dpi=150)
 plot.save_animation("hand_stenosis.gif", np.concatenate(movies), mesh=model.mesh)  # A beat of each, in turn.

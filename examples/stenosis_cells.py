@@ -21,7 +21,7 @@ print(f"The jet reaches {fastest:.2f} m/s, and costs up to {flow.stenosis_drop.m
 
 figure = Figure(figsize=(8, 4), layout="constrained")
 top, bottom = figure.subplots(2, sharex=True)
-field = top.pcolormesh(1e3 * z + 0 * r, 1e3 * r, velocity, cmap="magma_r", vmin=0)
+field = top.contourf(1e3 * z + 0 * r, 1e3 * r, velocity, np.arange(-0.1, 1.85, 0.1), cmap="magma_r")
 top.contour(1e3 * z + 0 * r, 1e3 * r, velocity, [-1e-4], colors="#2166ac", linewidths=0.8, linestyles="solid")
 top.set_title("At peak flow; the blood runs backwards between the blue line and the wall", fontsize=10)
 cells = bottom.scatter([], [], c=[], s=3, cmap="viridis", norm="log", vmin=1e-3, vmax=fastest, linewidths=0)
@@ -31,8 +31,8 @@ for axes, picture, label in ((top, field, "Velocity (m/s)"), (bottom, cells, "Sp
     figure.colorbar(picture, ax=axes, label=label, pad=0.01)
 bottom.set_xlabel("Along the common digital artery (mm)")
 
-with PillowWriter(fps=15).saving(figure, "stenosis_cells.gif", dpi=80) as movie:
-    for state in transport.stream(1.0, 0.04, transport.filled(), step=4e-3):
+with PillowWriter(fps=10).saving(figure, "stenosis_cells.gif", dpi=80) as movie:
+    for state in transport.stream(1.0, 0.05, transport.filled(), step=4e-3):
         x, y, along = state.positions[state.inside(name)].T
         cells.set_offsets(1e3 * np.column_stack([along, np.copysign(np.hypot(x, y), y)]))
         cells.set_array(np.linalg.norm(state.velocities[state.inside(name)], axis=1))

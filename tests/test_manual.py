@@ -11,7 +11,7 @@ EXAMPLES = {
     "pulse_along_the_arm": lambda names: 5 < names["peaking"] < 20,
     "wrist_models": lambda names: names["nominal"] == pytest.approx({"exact": -1.253, "published": -0.194}, abs=1e-3),
     "watch_placement": lambda names: abs(names["best"] - names["arm"].radial_offset) < 0.007,
-    "hand_stenosis": lambda names: names["seen"][0.75] > 0.9 > 0.6 > names["seen"][0.96],
+    "hand_stenosis": lambda names: names["seen"][0.75] > 0.8 > 0.4 > names["seen"][0.96],
     "stenosis_cells": lambda names: 0.5 < names["fastest"] < 2,
     "ring_artery": lambda names: names["offset"] < 1e-3,
     "sensitivity": lambda names: abs(names["ratio"] - 1) < 0.05,
