@@ -2,6 +2,7 @@
 
 from eitcore._version import __version__
 from eitcore.errors import EitcoreError, EitcoreWarning, FileError, InputError, MeshError, MissingExtraError
+from eitcore.extruding import extrude_mesh
 from eitcore.io import read
 from eitcore.mesh import Mesh
 from eitcore.meshing import RING_SIZES, disc_mesh, outline_mesh, rectangle_mesh, ring_mesh
@@ -28,6 +29,7 @@ __all__ = [
     "Tissue",
     "__version__",
     "disc_mesh",
+    "extrude_mesh",
     "outline_mesh",
     "read",
     "rectangle_mesh",

@@ -23,6 +23,13 @@ _TETRAHEDRON_CHILDREN = np.array(
         for diagonal, ring in _OCTAHEDRON_CUTS.items()
     ]
 )
+# Of a prism with corners 0 < 1 < 2 below 3, 4, 5. Neighbours then agree on the diagonal of their common side.
+_DRAWN_OUT = {3: [[0, 1, 2, 5], [0, 1, 4, 5], [0, 3, 4, 5]], 2: [[0, 1, 3], [0, 2, 3]]}
+
+
+def is_point(electrode: Array) -> bool:
+    """A point electrode is one facet with the same node in every corner."""
+    return len(electrode) == 1 and len(set(electrode[0].tolist())) == 1
 
 
 def geometry(nodes: Array, elements: Array) -> tuple[Array, Array]:
@@ -63,8 +70,13 @@ def checked_neighbours(
             f"the mesh has separate parts: element {stray} is not connected to element 0 through shared "
             "facets. Merge duplicate nodes or remove the loose part"
         )
-    if electrodes:
-        _check_electrodes(electrodes, facets.compress(~inner, axis=0))
+    for number, electrode in enumerate(electrodes):
+        if is_point(electrode) and electrode[0, 0] not in elements:
+            raise MeshError(f"electrode {number} is a point at node {electrode[0, 0]}, which no element uses")
+    if not all(map(is_point, electrodes)):
+        _check_electrodes(
+            tuple(each[:0] if is_point(each) else each for each in electrodes), facets.compress(~inner, axis=0)
+        )
     return frozen(neighbours)
 
 
@@ -113,5 +125,12 @@ def split(
         pattern = _SEGMENT_CHILDREN if dimension == 2 else _TRIANGLE_CHILDREN
         facets = frozen(np.hstack([facets, midpoints]).take(pattern.ravel(), axis=1).reshape(-1, dimension))
         bounds = accumulate((len(pattern) * len(electrode) for electrode in electrodes), initial=0)
-        electrodes = tuple(facets[start:stop] for start, stop in pairwise(bounds))
+        pieces = zip(electrodes, pairwise(bounds), strict=True)
+        electrodes = tuple(old if is_point(old) else facets[start:stop] for old, (start, stop) in pieces)
     return nodes, children.reshape(-1, dimension + 1), electrodes
+
+
+def drawn_out(flat: Array, levels: Array) -> Array:
+    """Tetrahedra from triangles, or triangles from edges, layer by layer; `levels` (layers, 2) offsets their nodes."""
+    corners, pattern = np.sort(flat)[None, :, None] + levels[:, None, :, None], _DRAWN_OUT[flat.shape[1]]
+    return np.reshape(corners.reshape(-1, 2 * flat.shape[1])[:, pattern], (-1, len(pattern[0])))

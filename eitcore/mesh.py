@@ -27,6 +27,7 @@ class Mesh(Immutable):
     nodes : (N, d) coordinates in m, with d = 2 or 3. Unused nodes are allowed.
     elements : (K, d + 1) node indices of triangles or tetrahedra, in any orientation.
     electrodes : one (facets, d) array for each electrode: the boundary edges or triangles it covers.
+        A point electrode is one facet that repeats its node; its contact impedance is then in Ω.
 
     Raises `MeshError` for flat, repeated or folded elements, separate parts, and electrodes that
     overlap or leave the boundary.
@@ -85,7 +86,7 @@ class Mesh(Immutable):
     def electrode_centers(self) -> Array:
         """(E, d) centroid of each electrode, in m."""
         centers = [
-            np.average(self.nodes[facets].mean(axis=1), axis=0, weights=self._facet_sizes(facets))
+            np.average(self.nodes[facets].mean(axis=1), axis=0, weights=self._facet_sizes(facets) + 1e-100)
             for facets in self.electrodes
         ]
         return frozen(np.reshape(centers, (-1, self.dimension)))
@@ -170,6 +171,13 @@ class Mesh(Immutable):
         """(facets, d) nodes of the facets that belong to one element only."""
         numbers, facets = self._facets
         return frozen(facets[np.bincount(numbers.ravel()) == 1])
+
+    @cached_property
+    def _shared_sizes(self) -> Array:
+        """(pairs,) the size of the facet between each two `_neighbours`."""
+        first, second = self.elements[self._neighbours.T]
+        facets = first[(first[:, :, None] == second[:, None]).any(axis=2)].reshape(-1, self.dimension)
+        return frozen(self._facet_sizes(facets))
 
     @cached_property
     def _neighbours(self) -> Array:

@@ -1,4 +1,4 @@
-"""From values on triangles to pixels."""
+"""From values on elements to pixels."""
 
 from typing import TYPE_CHECKING
 
@@ -10,6 +10,7 @@ from eitcore._immutable import Immutable
 from eitcore._types import Array
 from eitcore.errors import InputError
 from eitcore.mesh import Mesh
+from eitcore.slicing import Slice
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -19,16 +20,17 @@ _SLIVER = 1e-11  # A pixel with less of its area covered touches the body only t
 
 
 class Raster(Immutable):
-    """A size × size grid over a 2-D mesh. A pixel is the exact area-weighted mean of the triangles in it.
+    """A size × size grid over a mesh. A pixel is the exact area-weighted mean of the triangles in it.
 
     Row 0 is on top. The grid is the smallest square around the body, centred on it, unless `extent`
-    gives another rectangle.
+    gives another rectangle. A 3-D mesh is cut as by `Slice`, at `position` along `axis`; by default
+    at the mean of its electrodes.
 
     Attributes
     ----------
     extent : (left, right, bottom, top) in m, as `imshow` takes it.
     inside : (size, size), True for pixels that the body covers at least in part.
-    overlap : sparse (size², K), the area in m² that each pixel, row by row, shares with each triangle.
+    overlap : sparse (size², K), the area in m² that each pixel, row by row, shares with each element.
     """
 
     size: int
@@ -36,16 +38,22 @@ class Raster(Immutable):
     inside: Array
     overlap: "csr_array"
 
-    def __init__(self, mesh: Mesh, size: int = 40, *, extent: ArrayLike | None = None) -> None:
-        from scipy.sparse import csc_array
+    def __init__(
+        self,
+        mesh: Mesh,
+        size: int = 40,
+        *,
+        extent: ArrayLike | None = None,
+        axis: str = "z",
+        position: float | None = None,
+    ) -> None:
+        from scipy.sparse import csc_array, csr_array
 
         from eitcore._kernels import clipping
 
         _checks.instance("mesh", mesh, Mesh)
-        if mesh.dimension != 2:
-            raise InputError("mesh must be 2-D to be drawn as pixels; a 3-D result stays on its elements")
         size = _checks.whole("size", size, 1, LARGEST_IMAGE)
-        corners = mesh.nodes[mesh.elements]
+        corners, owners = _triangles(mesh, axis, position)
         left, right, bottom, top = _square_around(corners) if extent is None else _checked_extent(extent)
         height, width = (top - bottom) / size, (right - left) / size
         triangles = np.stack([(top - corners[..., 1]) / height, (corners[..., 0] - left) / width], axis=-1)
@@ -59,6 +67,10 @@ class Raster(Immutable):
         )
         clipping.overlaps(triangles, boxes, size, pixels, areas, starts)
         overlap = csc_array((areas[: starts[-1]], pixels[: starts[-1]], starts), (size**2, len(boxes))).tocsr()
+        if owners is not None:
+            overlap = overlap @ csr_array(
+                (np.ones(len(owners)), (np.arange(len(owners)), owners)), (len(owners), len(mesh.elements))
+            )
         self._set(
             size=size,
             extent=(left, right, bottom, top),
@@ -74,6 +86,19 @@ class Raster(Immutable):
         scale = 1 / np.where(self.inside.ravel(), self.overlap.sum(axis=1), np.nan)
         pixels = (self.overlap @ array.reshape(-1, count).T).T * scale
         return np.asarray(pixels.reshape(*array.shape[:-1], self.size, self.size))
+
+
+def _triangles(mesh: Mesh, axis: str, position: float | None) -> tuple[Array, Array | None]:
+    """(F, 3, 2) corners, and for a 3-D mesh the element that each triangle lies in."""
+    if mesh.dimension == 2:
+        if (axis, position) != ("z", None):
+            raise InputError("axis and position cut a 3-D mesh; leave them out for a 2-D one")
+        return mesh.nodes[mesh.elements], None
+    if position is None:
+        points = mesh.electrode_centers if mesh.electrodes else mesh.centers
+        position = float(points[:, "xyz".index(_checks.choice("axis", axis, tuple("xyz")))].mean())
+    cut = Slice(mesh, axis, position)
+    return cut.points[cut.triangles], cut.elements
 
 
 def _square_around(corners: Array) -> list[float]:

@@ -54,11 +54,16 @@ class System:
         owners = np.arange(self.node_count, self.size).repeat([len(facets) for facets in mesh.electrodes])
         contacts = frozen(np.concatenate([np.concatenate(mesh.electrodes), owners[:, None]], axis=1))
         numbers, contact_edges = simplices.number_parts(contacts, self._corners)
+        if (is_point := contacts[:, 0] == contacts[:, 1]).any():  # Its edges from a node to itself are dropped.
+            is_real = contact_edges[:, 0] != contact_edges[:, 1]
+            numbers = np.where(is_real[numbers], (is_real.cumsum() - 1)[numbers], 0).astype(numbers.dtype)
+            contact_edges = contact_edges[is_real]
         self.edges, self._contact_edges = np.concatenate([body_edges, contact_edges]), numbers + len(body_edges)
         self._contact_owner = owners - self.node_count
         dimension = mesh.dimension
         shares = np.where((self._corners == dimension).any(axis=1), -1 / dimension, 1 / (dimension * (dimension + 1)))
         self._contact_weights = np.outer(mesh._facet_sizes(contacts[:, :-1]), shares)
+        self._contact_weights[is_point] = np.minimum(shares, 0)
         self._builtin: builtin.Pattern | None = None
         self._cholmod: cholmod.Pattern | None = None
 

@@ -84,9 +84,22 @@ class ElectrodeModel(Immutable):
         """The dual-mesh model: solved on `mesh.refined(times)`, with conductivity and Jacobian still on `mesh`."""
         if self.mesh._children(times) == 1:
             return self
-        model = copy.copy(self)
-        model.__dict__.pop("_system", None)
-        return model._set(refine=self.refine + int(times))
+        return self._on(self.mesh)._set(refine=self.refine + int(times))
+
+    def with_contact_impedance(self, contact_impedance: ArrayLike) -> "ElectrodeModel":
+        """The same model with other contacts. It shares all the work that depends on the mesh."""
+        checked = ElectrodeModel(self.mesh, self.protocol, contact_impedance).contact_impedance
+        _ = self._system
+        return copy.copy(self)._set(contact_impedance=checked)
+
+    def for_magnitudes(self, conductivity: ArrayLike = 1.0) -> "ElectrodeModel":
+        """The model of hardware that gives only magnitudes: V+ and V- change places where the voltage is negative.
+
+        That is right as long as no channel changes its sign from the one it has at `conductivity`.
+        """
+        channels = self.protocol.channels
+        turned = np.where(self.voltages(conductivity).real[:, None] < 0, channels[:, [0, 1, 3, 2]], channels)
+        return copy.copy(self)._set(protocol=Protocol(turned, self.protocol.electrodes))
 
     def solve(self, conductivity: ArrayLike) -> Solution:
         """Factorise once for this conductivity: in S/m, a scalar or (K,), real or σ + iωε."""
@@ -102,6 +115,12 @@ class ElectrodeModel(Immutable):
     def jacobian(self, conductivity: ArrayLike) -> Array:
         """(M, K) derivative dV/dσ in V m/S. For the voltages as well, `solve` spares a factorisation."""
         return self.solve(conductivity).jacobian()
+
+    def _on(self, mesh: Mesh) -> "ElectrodeModel":
+        """The same model on a mesh like its own, without the work that depends on the mesh."""
+        model = copy.copy(self)
+        model.__dict__.pop("_system", None)
+        return model._set(mesh=mesh)
 
     @cached_property
     def _system(self) -> System:

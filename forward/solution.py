@@ -10,7 +10,7 @@ from eitcore._immutable import Immutable
 from eitcore._linalg.threads import threads_for
 from eitcore._types import Array
 from eitcore.errors import InputError
-from eitcore.forward import _kernels
+from eitcore.forward import _electrodes, _kernels
 from eitcore.forward._system import System, read_channels
 from eitcore.mesh import Mesh
 from eitcore.protocol import Protocol
@@ -87,6 +87,18 @@ class Solution(Immutable):
             dtype=self._fields.dtype,
         )
 
+    def contact_jacobian(self) -> Array:
+        """(M, E) derivative of the voltages by each electrode's contact impedance, in V / (Ω m²)."""
+        return np.asarray(self._contact_sensitivities(self._protocol.channels).T * self._admittance)
+
+    def movement_jacobian(self) -> Array:
+        """(M, E, d) derivative of the voltages by each electrode's position, in V/m.
+
+        The electrode moves rigidly, and the body follows it, the less the nearer another electrode is.
+        """
+        rows = self._movement_sensitivities(self._protocol.channels)
+        return rows.T.reshape(len(self._protocol), -1, self.mesh.dimension)
+
     def impedance_density(self, channel: int | ArrayLike) -> Array:
         """(K,) σ ∇u(drive)·∇u(measurement) in Ω/m³ for unit currents, of a channel's number or any (I+, I-, V+, V-).
 
@@ -126,6 +138,16 @@ class Solution(Immutable):
             out,
         )
         return out
+
+    def _contact_sensitivities(self, channels: Array) -> Array:
+        """(E, rows) by the logarithm of each contact impedance."""
+        transfers = _electrodes.contact_transfers(self._system, self._fields)
+        return np.asarray(self._scale * self._admittance[:, None] * read_channels(transfers, channels))
+
+    def _movement_sensitivities(self, channels: Array) -> Array:
+        """(E d, rows)."""
+        transfers = _electrodes.movement_transfers(self._system, self._fields, self._conductivity)
+        return self._scale * read_channels(transfers, channels)
 
     def _jacobian_times(self, change: Array) -> Array:
         # The electrodes' transfer matrix changes by -U' A(change) U.

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eitcore._redundancy import distinct_channels, independent_channels
 from eitcore._types import Array
 from eitcore.forward import ElectrodeModel
-from eitcore.inverse.background import POOR_LIKENESS, likeness
+from eitcore.inverse._channels import POOR_LIKENESS, likeness
+from eitcore.inverse._consistency import Leftover
 from eitcore.io import RecordingFile
 from eitcore.meshing import disc_mesh
 
@@ -55,19 +55,10 @@ def reciprocity_error(channels: Array, frame: Array) -> tuple[int, float | None]
     No body can give the part of a frame that lies outside the span of the independent channels.
     That part holds (M - r)/M of the variance of independent errors, and is scaled up to match.
     """
-    distinct, group, signs = distinct_channels(channels)
-    basis, expansion = independent_channels(distinct)
-    spare = len(channels) - len(basis)
-    if not spare or not frame.any():
-        return len(basis), None
-    counts = np.bincount(group)
-    pooled = np.zeros(len(distinct), frame.dtype)
-    np.add.at(pooled, group, signs * frame / counts[group])
-    if expansion is not None:
-        roots = np.sqrt(counts)
-        pooled = expansion @ np.linalg.lstsq(roots[:, None] * expansion, roots * pooled)[0]
-    leftover = np.linalg.norm(frame - signs * pooled[group]) / np.linalg.norm(frame)
-    return len(basis), float(leftover * math.sqrt(len(channels) / spare))
+    leftover = Leftover(channels)
+    if not leftover.spare or not frame.any():
+        return leftover.rank, None
+    return leftover.rank, float(np.linalg.norm(leftover(frame)) / np.linalg.norm(frame) / leftover.share)
 
 
 def assess(recording: RecordingFile, progress: Callable[[int], object]) -> Quality:

@@ -4,12 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eitcore import _checks
-from eitcore._types import Array
 from eitcore.errors import InputError, warn
 from eitcore.forward import ElectrodeModel
-from eitcore.inverse._channels import channel_weights, checked_reference
+from eitcore.inverse._channels import channel_weights, checked_reference, likeness, magnitudes_hint, warn_unless_alike
 
-POOR_LIKENESS = 0.7
 _MOST_STEPS = 50
 
 
@@ -37,7 +35,7 @@ def fit_background(
         raise InputError(
             f"no positive conductivity fits the reference: its likeness to a uniform body is "
             f"{likeness(unit, measured):.2f}. Near -1 the sign is reversed (see Protocol.reversed_current); "
-            "near 0 the channels are in another order than the protocol's"
+            f"near 0 the channels are in another order than the protocol's.{magnitudes_hint(unit, measured)}"
         )
     for _ in range(_MOST_STEPS):
         solution = model.solve(1 / resistivity)
@@ -54,16 +52,6 @@ def fit_background(
             )
     else:
         warn(f"the background fit still moved by {abs(step / resistivity):.1e} of its value after {_MOST_STEPS} steps")
-    if (match := likeness(simulated, measured)) < POOR_LIKENESS:
-        warn(
-            f"the reference fits a uniform body poorly (likeness {match:.2f}; 1 is perfect). "
-            "Check the order of the channels and the electrodes' positions"
-        )
+    warn_unless_alike(simulated, measured, "a uniform body")
     conductivity: float | complex = (1 / (resistivity + step)).item()
     return conductivity
-
-
-def likeness(simulated: Array, measured: Array) -> float:
-    """The cosine of the angle between two frames; 0 if one is all zeros."""
-    scale = np.linalg.norm(simulated) * np.linalg.norm(measured)
-    return float(np.vdot(simulated, measured).real / scale) if scale else 0.0

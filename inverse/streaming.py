@@ -12,6 +12,7 @@ from eitcore.errors import InputError, warn
 from eitcore.inverse import _imager_file
 from eitcore.inverse._channels import checked_reference
 from eitcore.inverse.imager import DifferenceImager
+from eitcore.inverse.priors import prior_name
 from eitcore.io import RecordingFile, results
 from eitcore.io._formats import refuse_to_replace_recording
 
@@ -47,7 +48,7 @@ def image_to_file(
         shape=(stop - start, imager.image_size, imager.image_size),
         arrays={"extent": np.array(imager.raster.extent), "reference": base},
         settings=settings(recording, imager) | {"frames": [start, stop], "notes": dict(notes or {})},
-        write_imager=lambda group: _imager_file.write_group(group, imager.__dict__),
+        write_imager=lambda group: _imager_file.write_group(group, imager),
     )
 
 
@@ -100,7 +101,10 @@ def settings(recording: RecordingFile, imager: DifferenceImager) -> dict[str, An
         "elements": len(model.mesh.elements),
         "mean_background": imager._mean_background,
         "regularization": imager.regularization,
-        "prior": imager.prior,
+        "method": imager._method,
+        "prior": prior_name(imager.prior),
+        "movement": imager.movement,
+        "contact_drift": imager.contact_drift,
         "normalize": imager.normalize,
         "refine": imager.refine + model.refine,
     }

@@ -80,8 +80,6 @@ def test_three_dimensions():
     model = ElectrodeModel(box_mesh(), Protocol.skip(4, keep_driven=True))
     imager = DifferenceImager(model, 1.0, 1e-4)
     assert error(imager.matrix, gauss_newton(model.mesh, model.refined().jacobian(1.0), 1e-4)) < 1e-9
-    with pytest.raises(InputError, match="2-D"):
-        imager.images(np.ones(16), np.ones(16))
 
 
 @pytest.mark.parametrize("prior", PRIORS)
@@ -141,7 +139,7 @@ def test_target_is_found_for_any_skip_and_numbering(skip, start, clockwise):
         ({"background": np.ones(3)}, "background must be one number or one per element"),
         ({"regularization": 0}, "regularization must be positive"),
         ({"refine": -1}, "refine must be a whole number"),
-        ({"prior": "noser"}, "prior must be one of"),
+        ({"prior": "smooth"}, "prior must be one of"),
         ({"weights": -1}, "weights must be zero or positive"),
         ({"mask": [0, 1]}, "mask must be 32 booleans"),
         ({"mask": np.zeros(32, bool)}, "no channel"),

@@ -39,8 +39,8 @@ def test_extent_may_cut_the_body():
 
 
 def test_bad_arguments(ring):
-    with pytest.raises(InputError, match="2-D"):
-        Raster(box_mesh())
+    with pytest.raises(InputError, match="cut a 3-D mesh"):
+        Raster(ring.mesh, position=0)
     with pytest.raises(InputError, match="extent"):
         Raster(ring.mesh, extent=(1, 0, 0, 1))
     with pytest.raises(InputError, match="values must have"):

@@ -10,7 +10,7 @@ from eitcore._types import Array
 from eitcore.errors import FileError
 from eitcore.forward import ElectrodeModel
 from eitcore.inverse import DifferenceImager
-from eitcore.inverse.background import POOR_LIKENESS, likeness
+from eitcore.inverse._channels import POOR_LIKENESS, likeness
 from eitcore.io import RecordingFile, _matlab, open_recording, read
 from eitcore.meshing import disc_mesh
 from eitcore.protocol import Protocol

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from eitcore import _checks
+from eitcore._topology import drawn_out
 from eitcore._triangulate import closed_loop
 from eitcore._types import Array
 from eitcore.biophysics._phantoms import spacing
@@ -13,10 +14,6 @@ from eitcore.biophysics._phantoms.section import mesh_section, surface_arcs
 from eitcore.biophysics._phantoms.skin import Body, require_room
 from eitcore.errors import InputError
 from eitcore.mesh import Mesh
-
-# Of a prism with corners 0 < 1 < 2 below 3, 4, 5. Neighbours then agree on the diagonal of their common side.
-_PRISM_TETRAHEDRA = [[0, 1, 2, 5], [0, 1, 4, 5], [0, 3, 4, 5]]
-_SIDE_TRIANGLES = [[0, 1, 3], [0, 2, 3]]
 
 
 def shared_arcs(limbs: Sequence[Limb], resolution: float) -> Array:
@@ -42,19 +39,15 @@ def mesh_limb(limb: Limb, resolution: float, arcs: Array | None = None) -> tuple
     levels = count * closed_loop(len(planes))[:-1]
     levels = np.where(planes[1:, None] <= _middle(limb), levels[:, ::-1], levels)
 
-    def drawn_out(simplices: Array, pattern: list[list[int]]) -> Array:
-        corners = np.sort(simplices)[None, :, None] + levels[:, None, :, None]
-        return np.reshape(corners.reshape(-1, 2 * simplices.shape[1])[:, pattern], (-1, len(pattern[0])))
-
     names, labels = np.unique(section.regions, return_inverse=True)
     in_skin = np.full((count, 2), np.nan)
     in_skin[: len(section.skin)] = section.skin
     body = Body(
         limb,
         np.hstack([nodes, np.tile(in_skin, (len(planes), 1))]),
-        drawn_out(section.triangles, _PRISM_TETRAHEDRA),
+        drawn_out(section.triangles, levels),
         np.tile(labels.repeat(3), len(levels)),
-        drawn_out(closed_loop(len(arcs)), _SIDE_TRIANGLES),
+        drawn_out(closed_loop(len(arcs)), levels),
     )
     body.refine(resolution)
     for patch in limb.patches:

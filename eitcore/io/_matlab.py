@@ -35,7 +35,7 @@ class Matlab(RecordingFile):
             "frame_rate",
         )
         self.path, self.current = path, options.current
-        self._is_hdf5, shapes = _is_hdf5(path), matrix_shapes(path)
+        self._is_hdf5, shapes = is_hdf5(path), matrix_shapes(path)
         self._variable = _pick_variable(path, shapes, options.variable)
         rows, self._frame_count = shapes[self._variable]
         self._frame_bytes = 16 * rows
@@ -64,7 +64,7 @@ class Matlab(RecordingFile):
         return frames[:, self._rows], self._even_times(start, stop)
 
 
-def _is_hdf5(path: Path) -> bool:
+def is_hdf5(path: Path) -> bool:
     with _stored.reading(path, _KIND), path.open("rb") as file:
         return file.read(516)[512:] == b"\x89HDF"
 
@@ -73,7 +73,7 @@ def matrix_shapes(path: Path) -> dict[str, tuple[int, ...]]:
     """The shapes of the numeric matrices, as MATLAB shows them."""
     from scipy.io import whosmat
 
-    if _is_hdf5(path):
+    if is_hdf5(path):
         with _stored.open_hdf5(path, _KIND) as file:
             listed = [
                 (

@@ -1,0 +1,90 @@
+"""The part of a frame that no body could produce, and the electrode that is to blame for it."""
+
+import math
+
+import numpy as np
+
+from eitcore._linalg.threads import threads_for
+from eitcore._redundancy import distinct_channels, independent_channels
+from eitcore._types import Array
+
+_MOST_REMAINING = 0.05  # Of the leftover's variance, for each spare channel, once an electrode is left out.
+_MOST_CHANCE = 1e-4
+# The least error of a channel that is worth a complaint: over the voltages, and over their fluctuation.
+_LEAST_STEADY, _LEAST_CHANGING = 0.03, 0.15
+
+
+class Leftover:
+    """The projection of frames away from the span of the independent channels.
+
+    Attributes
+    ----------
+    rank, spare : the numbers of independent channels and of the others.
+    share : of the norm of random errors that it keeps.
+    """
+
+    def __init__(self, channels: Array) -> None:
+        from scipy.sparse import csr_array
+
+        distinct, group, signs = distinct_channels(channels)
+        basis, expansion = independent_channels(distinct)
+        self.rank, self.spare = len(basis), len(channels) - len(basis)
+        self.share, roots = math.sqrt(self.spare / len(channels)), np.sqrt(np.bincount(group))
+        self._pooling = csr_array((signs / roots[group], (group, np.arange(len(group)))))
+        with threads_for(len(distinct) * self.rank**2):
+            self._span = None if expansion is None else np.linalg.qr(roots[:, None] * expansion)[0]
+
+    def __call__(self, frames: Array) -> Array:
+        """(..., M) of (..., M)."""
+        pooled = self._pooling @ frames.T
+        if self._span is not None:
+            with threads_for(pooled.size * self.rank):
+                pooled = self._span @ (self._span.T @ pooled)
+        return np.asarray(frames - (self._pooling.T @ pooled).T)
+
+
+def suspect_electrode(channels: Array, frames: Array) -> int | None:
+    """The electrode whose fault explains nearly all the leftover of the frames' mean, or of their fluctuation."""
+    leftover, mean = Leftover(channels), frames.mean(axis=0, keepdims=True)
+    if not leftover.spare:
+        return None
+    for part, least in ((frames - mean, _LEAST_CHANGING), (mean, _LEAST_STEADY)):
+        residue, size = leftover(part), np.linalg.norm(part)
+        if size > 1e-6 * np.linalg.norm(frames) and np.linalg.norm(residue) > least * leftover.share * size:
+            electrode = _best_explanation(channels, leftover, residue)
+            if electrode is not None:
+                return electrode
+    return None
+
+
+def _best_explanation(channels: Array, leftover: Leftover, residue: Array) -> int | None:
+    """By F-tests of three ever wider faults of each electrode.
+
+    Its potential is misread; also the current through it is wrong; or all its channels hold anything.
+    With few electrodes the widest leaves too little over to tell one from another.
+    """
+    from scipy.special import betainc
+
+    total, best, least = np.linalg.norm(residue) ** 2, None, (math.inf, math.inf)
+    # Frames are seldom independent, so they count as a few at most.
+    repeats, drives = min(len(residue), 4), np.unique(channels[:, :2], axis=0, return_inverse=True)[1].ravel()
+    powers = (abs(residue) ** 2).sum(axis=0)
+    for electrode in np.unique(channels).tolist():
+        touches = (channels == electrode).any(axis=1)
+        if touches.all() or powers[touches].sum() < 0.25 * total:
+            continue
+        misread = (drives == np.arange(drives.max() + 1)[:, None]) * ((channels[:, 2:] == electrode) @ [1.0, -1.0])
+        single = np.equal.outer(np.flatnonzero(touches), np.arange(len(channels))).astype(float)
+        driving = single[(channels[touches, :2] == electrode).any(axis=1)]
+        for errors in (misread, np.vstack([misread, driving]), single):
+            seen = leftover(errors)
+            with threads_for(seen.size * len(seen)):
+                squares, vectors = np.linalg.eigh(seen @ errors.T)
+                kept = squares > 1e-9
+                explained = (abs(residue @ seen.T @ vectors[:, kept]) ** 2 / squares[kept]).sum()
+            used, remaining = int(kept.sum()), max(1 - explained / total, 1e-12)
+            if 0 < used < leftover.spare and remaining < _MOST_REMAINING * (1 - used / leftover.spare):
+                chance = betainc(repeats * (leftover.spare - used) / 2, repeats * used / 2, remaining)
+                if chance < _MOST_CHANCE and (chance, remaining) < least:
+                    best, least = electrode, (chance, remaining)
+    return best
