@@ -87,7 +87,7 @@ def _listed(structs: Any) -> list[dict[str, Any]]:
 
 def _facets(body: Mesh, electrode: dict[str, Any], number: int) -> Array:
     if np.size(electrode.get("faces", ())):
-        return np.array(electrode["faces"], float, ndmin=2) - 1
+        return np.asarray(np.array(electrode["faces"], float, ndmin=2) - 1)
     nodes = _checks.numeric(f"the nodes of electrode {number}", electrode["nodes"], real=True).ravel() - 1
     if len(nodes) == 1:
         return np.full((1, body.dimension), nodes[0])

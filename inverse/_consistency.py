@@ -8,7 +8,7 @@ from eitcore._linalg.threads import threads_for
 from eitcore._redundancy import distinct_channels, independent_channels
 from eitcore._types import Array
 
-_MOST_REMAINING = 0.05  # Of the leftover's variance, for each spare channel, once an electrode is left out.
+_MOST_REMAINING = 0.25  # Of the leftover's variance, for each spare channel, once an electrode is left out.
 _MOST_CHANCE = 1e-4
 # The least error of a channel that is worth a complaint: over the voltages, and over their fluctuation.
 _LEAST_STEADY, _LEAST_CHANGING = 0.03, 0.15
@@ -43,24 +43,24 @@ class Leftover:
         return np.asarray(frames - (self._pooling.T @ pooled).T)
 
 
-def suspect_electrode(channels: Array, frames: Array) -> int | None:
-    """The electrode whose fault explains nearly all the leftover of the frames' mean, or of their fluctuation."""
+def suspect_electrode(channels: Array, frames: Array, judges_mean: bool) -> int | None:
+    """The electrode whose fault explains nearly all the leftover of the frames' fluctuation, or of their mean."""
     leftover, mean = Leftover(channels), frames.mean(axis=0, keepdims=True)
     if not leftover.spare:
         return None
-    for part, least in ((frames - mean, _LEAST_CHANGING), (mean, _LEAST_STEADY)):
+    for part, least in ((frames - mean, _LEAST_CHANGING), (mean, _LEAST_STEADY))[: 1 + judges_mean]:
         residue, size = leftover(part), np.linalg.norm(part)
         if size > 1e-6 * np.linalg.norm(frames) and np.linalg.norm(residue) > least * leftover.share * size:
-            electrode = _best_explanation(channels, leftover, residue)
+            electrode = _best_explanation(channels, leftover, residue, mean[0])
             if electrode is not None:
                 return electrode
     return None
 
 
-def _best_explanation(channels: Array, leftover: Leftover, residue: Array) -> int | None:
+def _best_explanation(channels: Array, leftover: Leftover, residue: Array, mean: Array) -> int | None:
     """By F-tests of three ever wider faults of each electrode.
 
-    Its potential is misread; also the current through it is wrong; or all its channels hold anything.
+    Its potential is misread; also the current through it is off by some factor; or all its channels hold anything.
     With few electrodes the widest leaves too little over to tell one from another.
     """
     from scipy.special import betainc
@@ -75,13 +75,14 @@ def _best_explanation(channels: Array, leftover: Leftover, residue: Array) -> in
             continue
         misread = (drives == np.arange(drives.max() + 1)[:, None]) * ((channels[:, 2:] == electrode) @ [1.0, -1.0])
         single = np.equal.outer(np.flatnonzero(touches), np.arange(len(channels))).astype(float)
-        driving = single[(channels[touches, :2] == electrode).any(axis=1)]
+        through = np.unique(drives[(channels[:, :2] == electrode).any(axis=1)])
+        driving = (drives == through[:, None]) * mean / (np.linalg.norm(mean) or 1)
         for errors in (misread, np.vstack([misread, driving]), single):
             seen = leftover(errors)
             with threads_for(seen.size * len(seen)):
-                squares, vectors = np.linalg.eigh(seen @ errors.T)
+                squares, vectors = np.linalg.eigh(seen.conj() @ errors.T)
                 kept = squares > 1e-9
-                explained = (abs(residue @ seen.T @ vectors[:, kept]) ** 2 / squares[kept]).sum()
+                explained = (abs(residue @ seen.conj().T @ vectors[:, kept].conj()) ** 2 / squares[kept]).sum()
             used, remaining = int(kept.sum()), max(1 - explained / total, 1e-12)
             if 0 < used < leftover.spare and remaining < _MOST_REMAINING * (1 - used / leftover.spare):
                 chance = betainc(repeats * (leftover.spare - used) / 2, repeats * used / 2, remaining)

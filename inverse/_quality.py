@@ -10,6 +10,7 @@ from eitcore._types import Array
 from eitcore.forward import ElectrodeModel
 from eitcore.inverse._channels import POOR_LIKENESS, likeness
 from eitcore.inverse._consistency import Leftover
+from eitcore.inverse.faults import describe, screen
 from eitcore.io import RecordingFile
 from eitcore.meshing import disc_mesh
 
@@ -27,9 +28,11 @@ class Quality:
     disc_likeness: float | None
     signal_to_noise_db: float | None
     non_finite_channels: list[int]
+    loose_electrodes: list[int]
+    disturbed_frames: list[int]
 
     def complaints(self) -> list[str]:
-        found = []
+        found = describe(self.loose_electrodes, (), self.disturbed_frames)
         if self.non_finite_channels:
             found.append(f"channels {self.non_finite_channels} hold NaN or infinite values")
         if self.rms_voltage == 0:
@@ -62,7 +65,7 @@ def reciprocity_error(channels: Array, frame: Array) -> tuple[int, float | None]
 
 
 def assess(recording: RecordingFile, progress: Callable[[int], object]) -> Quality:
-    """Read the whole recording once, a chunk at a time."""
+    """Read the whole recording twice, a chunk at a time."""
     total: Array = np.zeros(len(recording.protocol))
     noises, end = [], 0.0
     with np.errstate(invalid="ignore", over="ignore"):
@@ -72,10 +75,11 @@ def assess(recording: RecordingFile, progress: Callable[[int], object]) -> Quali
             if len(usable) > 2 and usable.size:  # Second differences of white noise have 6 times its variance.
                 noises.append(np.median((np.abs(np.diff(usable, 2, axis=0)) ** 2).mean(axis=1)) / 6)
             progress(len(chunk))
-    finite = np.isfinite(total)
+    finite, faults = np.isfinite(total), screen(recording, progress)
+    named = list(faults.electrodes), faults.frames.tolist()
     duration, broken = end if recording.frame_rate else None, np.flatnonzero(~finite).tolist()
     if not finite.any():
-        return Quality(duration, 0, None, None, None, None, broken)
+        return Quality(duration, 0, None, None, None, None, broken, *named)
     protocol, mean = recording.protocol.select(finite), total[finite] / len(recording)
     power, noise = float(np.mean(np.abs(mean) ** 2)), float(np.median(noises)) if noises else 0.0
     independent, error = reciprocity_error(protocol.channels, mean)
@@ -88,4 +92,6 @@ def assess(recording: RecordingFile, progress: Callable[[int], object]) -> Quali
         disc_likeness=likeness(disc, mean.real),
         signal_to_noise_db=10 * math.log10(power / noise) if power and noise else None,
         non_finite_channels=broken,
+        loose_electrodes=named[0],
+        disturbed_frames=named[1],
     )

@@ -141,7 +141,7 @@ class AbsoluteImager(Immutable):
         if self.fit_positions and np.iscomplexobj(conductivity):
             raise InputError("fit_positions is for real values. Fit them to the real part, and use that image's model")
         spreads = Spreads(contacts=_CONTACTS * self.fit_contacts, slides=_SLIDES * self.fit_positions)
-        # The electrodes first, on a body of the starting shape: from a poor guess, the image would take up their errors.
+        # The electrodes first, on a body of the starting shape: else the image would take up their errors.
         if (self.fit_contacts or self.fit_positions) and (self.prior or reference is not None):
             first = Iteration(model, Bounded(conductivity, *self.bounds), base, weights, None, spreads)
             first.run(20, 1e-2)
@@ -152,7 +152,7 @@ class AbsoluteImager(Immutable):
         iteration.regularization, iteration.freedom = self.regularization, self.freedom
         misfits, reason = iteration.run(self.iterations, self.tolerance, self.noise)
         state, voltages = iteration.state, iteration.state.solution.voltages()
-        warn_unless_alike(*(np.sqrt(weights) * each for each in (voltages, data)))
+        warn_unless_alike(np.sqrt(weights) * voltages, np.sqrt(weights) * data)
         fitted = self.model._on(state.model.mesh)._set(contact_impedance=state.model.contact_impedance)
         return AbsoluteImage(
             frozen(state.conductivity),

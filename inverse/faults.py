@@ -1,7 +1,7 @@
 """Loose electrodes and disturbed frames, found from what no body could have produced."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,15 +44,15 @@ class Faults:
         return bool(len(self.frames) or not self.mask.all())
 
     def __str__(self) -> str:
-        return "; ".join(self._complaints()) or "no faults"
+        return "; ".join(describe(self.electrodes, self.channels, self.frames.tolist())) or "no faults"
 
-    def _complaints(self) -> list[str]:
-        found = [f"electrode {number} is loose or faulty" for number in self.electrodes]
-        if self.channels:
-            found.append(f"channels {_some(self.channels)} hold NaN or infinite values")
-        if len(self.frames):
-            found.append(f"frames {_some(self.frames)} are disturbed")
-        return found
+
+def describe(electrodes: Sequence[int], channels: Sequence[int], frames: Sequence[int]) -> list[str]:
+    found = [f"electrode {number} is loose or faulty" for number in electrodes]
+    for numbers, text in ((channels, "channels {} hold NaN or infinite values"), (frames, "frames {} are disturbed")):
+        if numbers:
+            found.append(text.format(f"{list(numbers[:12])}" + f" and {len(numbers) - 12} more" * (len(numbers) > 12)))
+    return found
 
 
 def find_faults(frames: ArrayLike | Recording | RecordingFile, protocol: Protocol | None = None) -> Faults:
@@ -72,14 +72,18 @@ def find_faults(frames: ArrayLike | Recording | RecordingFile, protocol: Protoco
     table = np.atleast_2d(_checks.numeric("frames", values))
     if table.shape[1:] != (len(protocol),) or not len(table):
         raise InputError(f"frames must have shape (T, {len(protocol)}), not {table.shape}")
-    return _screen(lambda start, stop: table[start:stop], len(table), 4096, protocol, None)
+    return _screen(lambda start, stop: table[start:stop], len(table), 4096, protocol, None, True)
 
 
-def screen(recording: RecordingFile, progress: Callable[[int], object] | None = None) -> Faults:
+def screen(
+    recording: RecordingFile, progress: Callable[[int], object] | None = None, gains_matter: bool = True
+) -> Faults:
+    """Unless `gains_matter`, an electrode is not blamed for an error that is the same in every frame."""
+
     def read(start: int, stop: int) -> Array:
         return recording.read(start, stop).voltages
 
-    return _screen(read, len(recording), max(recording._chunk_frames, 64), recording.protocol, progress)
+    return _screen(read, len(recording), max(recording._chunk_frames, 64), recording.protocol, progress, gains_matter)
 
 
 def _screen(
@@ -88,6 +92,7 @@ def _screen(
     size: int,
     protocol: Protocol,
     progress: Callable[[int], object] | None,
+    gains_matter: bool,
 ) -> Faults:
     """Judge channels and electrodes on a sample, and then every frame by what is usual in the sample."""
     is_short = count <= _SAMPLE_BLOCKS * _BLOCK_FRAMES
@@ -105,7 +110,7 @@ def _screen(
         judge = _Judge(blocks, protocol.channels, mask)
         odd = np.concatenate([judge.disturbed(block) for block in blocks])
         steady = sample[~odd if odd.mean() <= _RARE else np.isfinite(sample[:, mask]).all(axis=1)]
-        if (electrode := suspect_electrode(protocol.channels[mask], steady[:, mask])) is None:
+        if (electrode := suspect_electrode(protocol.channels[mask], steady[:, mask], gains_matter)) is None:
             break
         loose.append(electrode)
         mask = mask & (protocol.channels != electrode).all(axis=1)
@@ -169,8 +174,3 @@ def _norms(rows: Array) -> Array:
 def _median(rows: Array) -> Array:
     real = np.median(rows.real, axis=0)
     return np.asarray(real + 1j * np.median(rows.imag, axis=0) if np.iscomplexobj(rows) else real)
-
-
-def _some(numbers: ArrayLike) -> str:
-    values = np.asarray(numbers).tolist()
-    return f"{values[:12]}" + f" and {len(values) - 12} more" * (len(values) > 12)

@@ -27,11 +27,13 @@ def image_to_file(
     *,
     start: int = 0,
     stop: int | None = None,
+    skip: ArrayLike = (),
     notes: Mapping[str, Any] | None = None,
     progress: Callable[[int], object] | None = None,
 ) -> None:
     """Write the images of frames `start` to `stop` - 1 to a .h5 or .npz result, in constant memory.
 
+    The frames in `skip`, such as `Faults.frames`, may hold anything, and their images are NaN.
     The result holds its settings, with any JSON-ready `notes`; an HDF5 one holds the imager too.
     An older file at `path` is replaced only when all went well. `progress` gets each chunk's frame count.
     """
@@ -41,7 +43,8 @@ def image_to_file(
     refuse_to_replace_recording(path, recording.path)
     start, stop = recording._bounds(start, stop)
     base = checked_reference(reference, imager.weights > 0)
-    chunks = difference_chunks(recording, imager, base, start, stop, progress)
+    skip = _checks.numeric("skip", skip, real=True)
+    chunks = difference_chunks(recording, imager, base, start, stop, progress, skip)
     results.write_result(
         path,
         ((imager._images(differences), times) for differences, times in chunks),
@@ -59,14 +62,19 @@ def difference_chunks(
     start: int,
     stop: int,
     progress: Callable[[int], object] | None,
+    skip: ArrayLike = (),
 ) -> Iterator[tuple[Array, Array]]:
-    """Single-precision ΔV and times, in chunks whose images stay small."""
+    """Single-precision ΔV and times, in chunks whose images stay small. ΔV is NaN in the frames to `skip`."""
     size = max(1, min(recording._chunk_frames, _CHUNK_BYTES // (4 * imager.image_size**2)))
     for number, chunk in enumerate(recording.chunks(start, stop, size=size)):
+        first, voltages = start + number * size, chunk.voltages
+        if (is_skipped := np.isin(first + np.arange(len(chunk)), skip)).any():
+            voltages = np.where(is_skipped[:, None], reference, voltages)
         try:
-            differences = imager._differences(chunk.voltages, reference, single=True, first=start + number * size)
+            differences = imager._differences(voltages, reference, single=True, first=first)
         except InputError as cause:
             raise InputError(f"{recording.path}: {cause}") from None
+        differences[is_skipped] = np.nan
         yield differences, chunk.times
         if progress:
             progress(len(chunk))

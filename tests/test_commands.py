@@ -118,9 +118,9 @@ def test_channels_that_are_nan_in_the_reference_are_left_out(command, ring, tmp_
     potentials = pulsing(ring)
     potentials[5, 0, 0, 2] = np.nan
     folder, out = write_folder(tmp_path / "run", potentials), tmp_path / "a.h5"
-    assert "channels [0] are not finite" in command("image", folder, "--out", out)[2]
+    assert "channels [0] are not finite" in command("image", folder, "--out", out, "--keep-faults")[2]
     assert np.isfinite(load_result(out).images[:, 20, 20]).all()
-    status, _, complaint = command("image", folder, "--out", out, "--reference", "0:2")
+    status, _, complaint = command("image", folder, "--out", out, "--reference", "0:2", "--keep-faults")
     assert status == 2
     assert "frame 5 has nan" in complaint
 

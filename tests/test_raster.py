@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from twins import box_mesh, scrambled
+from twins import scrambled
 
 from eitcore import InputError, Mesh, Raster, rectangle_mesh
 

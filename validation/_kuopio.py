@@ -22,10 +22,10 @@ def read_kuopio(path: Path) -> tuple[Protocol, Array, Array]:
         arrays.append(found[0])
     with _stored.reading(path, "a file of Kuopio's tanks"):
         drives, pairs, voltages = (np.asarray(array, float) for array in arrays)
-        pairs = [np.column_stack([each.argmax(axis=0), each.argmin(axis=0)]) for each in (drives, pairs)]
-        channels = np.hstack([pairs[0].repeat(len(pairs[1]), axis=0), np.tile(pairs[1], (len(pairs[0]), 1))])
+        ends = [np.column_stack([each.argmax(axis=0), each.argmin(axis=0)]) for each in (drives, pairs)]
+        channels = np.hstack([ends[0].repeat(len(ends[1]), axis=0), np.tile(ends[1], (len(ends[0]), 1))])
         return (
             Protocol(channels, len(drives)),
             voltages.T.reshape(len(channels)),
-            drives.max(axis=0).repeat(len(pairs[1])),
+            drives.max(axis=0).repeat(len(ends[1])),
         )

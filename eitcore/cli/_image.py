@@ -1,8 +1,8 @@
 """`eitcore image`."""
 
-import math
 import re
-from contextlib import nullcontext
+from contextlib import ExitStack
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,14 +15,13 @@ from eitcore.cli import _reading, _terminal
 from eitcore.errors import InputError, warn
 from eitcore.io import RecordingFile
 from eitcore.io.results import HDF5_SUFFIXES
-from eitcore.meshing import disc_mesh, ring_mesh
 
 if TYPE_CHECKING:
-    from eitcore.inverse import DifferenceImager
+    from eitcore.inverse import Faults
 
 _RESULTS = (*HDF5_SUFFIXES, ".npz")
 _PICTURES = (".gif", ".png", ".pdf", ".svg")
-_DIAMETER = 0.2
+_SAMPLE_FRAMES = 200
 _BODY = (
     "ring",
     "diameter",
@@ -33,7 +32,20 @@ _BODY = (
     "elements",
     "contact_impedance",
 )
-_METHOD = ("background", "regularization", "prior", "normalize", "refine", "pixels")
+_METHOD = (
+    "background",
+    "regularization",
+    "prior",
+    "normalize",
+    "refine",
+    "pixels",
+    "method",
+    "noise_figure",
+    "choose",
+    "movement",
+    "contact_drift",
+    "magnitudes",
+)
 
 
 def _body(text: str, *names: str) -> Any:
@@ -55,6 +67,9 @@ def image(
         ),
     ] = ":",
     reference_from: Annotated[Path | None, typer.Option(help="Take the reference from another recording.")] = None,
+    reference_frequency: Annotated[
+        float | None, typer.Option(help="Take it from this frequency of a sweep, in Hz.")
+    ] = None,
     frames: Annotated[str, typer.Option(metavar="A:B", help="Image only frames A to B-1.", show_default=False)] = ":",
     ring: Annotated[float | None, _body("North American ring size, 6 to 15. Without it the body is a disc.")] = None,
     diameter: Annotated[float | None, _body("Of the disc, in m. Default: 0.2.")] = None,
@@ -65,8 +80,15 @@ def image(
     elements: Annotated[int | None, _body("Number of triangles. Default: 1350.")] = None,
     contact_impedance: Annotated[float | None, _body("In Ω m². Default: 0.01.")] = None,
     background: Annotated[float | None, _method("Conductivity in S/m. Default: fitted to the reference.")] = None,
+    method: Annotated[str | None, _method("gauss-newton (default), greit or back-projection.")] = None,
     regularization: Annotated[float | None, _method("λ. Default: chosen free of scale.")] = None,
-    prior: Annotated[str | None, _method("laplacian (default), graph, eidors or tikhonov.")] = None,
+    noise_figure: Annotated[float | None, _method("Choose λ by the noise figure; 0.5 is usual.")] = None,
+    choose: Annotated[str | None, _method("Choose λ from the data: l-curve or cross-validation.")] = None,
+    prior: Annotated[str | None, _method("laplacian (default), graph, eidors, tikhonov, noser or gaussian.")] = None,
+    movement: Annotated[float | None, _method("Compensate for moving electrodes, this strongly; try 1.")] = None,
+    contact_drift: Annotated[float | None, _method("Compensate for changing contacts, likewise.")] = None,
+    magnitudes: Annotated[bool | None, _method("The values have lost their signs.", "--magnitudes")] = None,
+    keep_faults: Annotated[bool, _method("Use loose electrodes and disturbed frames too.", "--keep-faults")] = False,
     normalize: Annotated[bool | None, _method("Use frame / reference - 1.", "--normalize")] = None,
     refine: Annotated[int | None, _method("Splits of the mesh for the forward solve. Default: 1.")] = None,
     pixels: Annotated[int | None, _method("Along each side of an image. Default: 40.")] = None,
@@ -88,38 +110,54 @@ def image(
     if imager and given:
         raise InputError(f"--imager brings its own settings, so leave out --{next(iter(given)).replace('_', '-')}")
 
-    with _reading.open_source(path, context) as recording:
+    with _reading.open_source(path, context) as recording, ExitStack() as stack:
+        from eitcore.cli._building import build_imager
         from eitcore.inverse import DifferenceImager, streaming
 
         start, stop = _frame_range("--frames", frames, recording)
-        with _reading.open_source(reference_from, context) if reference_from else nullcontext(recording) as baseline:
-            _require_alike(baseline, recording)
-            span = _frame_range("--reference", reference, baseline)
-            with _terminal.progress("Averaging the reference"):
-                base = baseline.mean(*span)
+        solver, baseline = DifferenceImager.load(imager) if imager else None, recording
+        if reference_from or reference_frequency:
+            baseline = stack.enter_context(_reading.open_source(reference_from or path, context, reference_frequency))
+            _require_alike(baseline, recording, ("current",) if reference_frequency else ("current", "frequency"))
+        span = _frame_range("--reference", reference, baseline)
+        gains_matter = not (normalize or magnitudes or (solver and solver.normalize))
+        found = [_screened(each, keep_faults, gains_matter) for each in dict.fromkeys([recording, baseline])]
+        base, skipped = _reference(baseline, span, found[-1]), np.empty(0, int) if found[0] is None else found[0].frames
+        mask = _usable(baseline.path, base, found)
+        if reference_frequency:  # Scaled, so that a body of one tissue gives no image.
+            own = _reference(recording, (start, stop), found[0])[mask]
+            base = base * (np.vdot(base[mask], own) / np.vdot(base[mask], base[mask]))
         with _terminal.progress("Building the imager (compiling, on a first run)"):
-            solver = DifferenceImager.load(imager) if imager else _build_imager(recording, base, given)
+            if solver is None:
+                solver = build_imager(recording, base, mask, given, lambda: _sample(recording, start, stop, skipped))
+            elif solver.model.protocol == recording.protocol and solver.weights[~mask].any():
+                solver = solver.replace(mask=mask)
+        loose = sorted({electrode for faults in found if faults for electrode in faults.electrodes})
+        faults = {"loose_electrodes": loose, "disturbed_frames": skipped.tolist()}
         if out.suffix.lower() in _RESULTS:
             notes = {"reference_source": baseline.path.resolve().name, "reference_frames": span, "options": given}
+            notes["loose_electrodes"] = loose
             with _terminal.progress("Imaging", stop - start) as advance:
                 streaming.image_to_file(
-                    recording, solver, base, out, start=start, stop=stop, notes=notes, progress=advance
+                    recording, solver, base, out, start=start, stop=stop, skip=skipped, notes=notes, progress=advance
                 )
         else:
             from eitcore.cli._pictures import save_picture
 
             streaming.require_same_setting(recording, solver)
             is_calibrated = bool(recording.current) and solver.model.thickness != 1
-            save_picture(out, recording, solver, base, start, stop, is_calibrated=is_calibrated)
+            save_picture(out, recording, solver, base, start, stop, is_calibrated=is_calibrated, skip=skipped)
 
     settings = streaming.settings(recording, solver)
     if as_json:
-        _terminal.print_json({"out": str(out), "frames": [start, stop], "reference_frames": span} | settings)
+        _terminal.print_json({"out": str(out), "frames": [start, stop], "reference_frames": span} | faults | settings)
     else:
         slab = f" in a slab {solver.model.thickness:g} m thick" if solver.model.thickness else ""
         _terminal.say(
             f"Wrote {out}: frames {start}:{stop} from {settings['channels_used']} channels, with a background of "
-            f"{settings['mean_background']:.3g} S/m{slab} and λ = {solver.regularization:.3g}"
+            f"{settings['mean_background']:.3g} S/m{slab}"
+            + f" and λ = {solver.regularization:.3g}"
+            * bool(solver.regularization)
         )
 
 
@@ -129,10 +167,10 @@ def _frame_range(flag: str, text: str, recording: RecordingFile) -> tuple[int, i
     return recording._bounds(int(match[1] or 0), int(match[2]) if match[2] else None, flag)
 
 
-def _require_alike(baseline: RecordingFile, recording: RecordingFile) -> None:
+def _require_alike(baseline: RecordingFile, recording: RecordingFile, names: tuple[str, ...]) -> None:
     ratios = (
         getattr(baseline, name) / value
-        for name in ("current", "frequency")
+        for name in names
         if (value := getattr(recording, name)) and getattr(baseline, name)
     )
     if baseline.protocol != recording.protocol or any(abs(ratio - 1) > 0.05 for ratio in ratios):
@@ -141,33 +179,39 @@ def _require_alike(baseline: RecordingFile, recording: RecordingFile) -> None:
         )
 
 
-def _build_imager(recording: RecordingFile, reference: Array, given: dict[str, Any]) -> "DifferenceImager":
-    from eitcore.forward import ElectrodeModel
-    from eitcore.inverse import DifferenceImager, fit_background
-    from eitcore.inverse._quality import reciprocity_complaints, reciprocity_error
+def _screened(recording: RecordingFile, keep_faults: bool, gains_matter: bool) -> "Faults | None":
+    from eitcore.inverse.faults import screen
 
-    def picked(*names: str) -> dict[str, Any]:
-        return {name: given[name] for name in names if name in given}
+    if keep_faults:
+        return None
+    with _terminal.progress("Checking for faults", len(recording)) as advance:
+        faults = screen(recording, advance, gains_matter)
+    if faults and faults.mask.any():
+        warn(f"in {recording.path}, {faults}. That is left out, unless you pass --keep-faults")
+    return faults
 
-    if "ring" in given and "diameter" in given:
-        raise InputError("--ring sets the diameter, so leave out --diameter")
-    mesher, size = (ring_mesh, given["ring"]) if "ring" in given else (disc_mesh, given.get("diameter", _DIAMETER))
-    layout = picked("electrode_width", "clockwise", "elements")
-    mesh = mesher(size, recording.protocol.electrodes, start_angle=math.radians(given.get("start_angle", 0)), **layout)
-    model = ElectrodeModel(
-        mesh, recording.protocol, current=recording.current or 1.0, **picked("thickness", "contact_impedance")
-    )
 
-    mask = np.isfinite(reference)
-    if not mask.any():
-        raise InputError(f"every channel of {recording.path} is NaN in the reference. Choose other --reference frames")
-    if not mask.all():
-        warn(f"channels {np.flatnonzero(~mask).tolist()} are not finite in the reference, and are left out")
-    if "normalize" not in given:  # Unequal gains, the reason to normalise, break reciprocity.
-        for complaint in reciprocity_complaints(reciprocity_error(model.protocol.channels[mask], reference[mask])[1]):
-            warn(complaint)
-    background = given.get("background")
-    if background is None:
-        background = fit_background(model, reference.real, mask=mask, **picked("refine"))
-    method = picked("regularization", "refine", "prior", "normalize")
-    return DifferenceImager(model, background, mask=mask, image_size=given.get("pixels", 40), **method)
+def _reference(baseline: RecordingFile, span: tuple[int, int], faults: "Faults | None") -> Array:
+    """The mean of the frames that are not disturbed."""
+    if faults is not None and span == (0, len(baseline)):
+        return faults.reference
+    disturbed = [] if faults is None else [frame for frame in faults.frames.tolist() if span[0] <= frame < span[1]]
+    if len(disturbed) == span[1] - span[0]:
+        raise InputError(f"all the --reference frames of {baseline.path} are disturbed. Choose others")
+    runs = [(first + 1, last) for first, last in pairwise([span[0] - 1, *disturbed, span[1]]) if last > first + 1]
+    with _terminal.progress("Averaging the reference"), np.errstate(invalid="ignore"):
+        return np.average([baseline.mean(*run) for run in runs], axis=0, weights=np.diff(runs)[:, 0])
+
+
+def _usable(path: Path, reference: Array, found: "list[Faults | None]") -> Array:
+    sound = np.all([np.ones(len(reference), bool), *(faults.mask for faults in found if faults is not None)], axis=0)
+    if not (mask := sound & np.isfinite(reference)).any():
+        raise InputError(f"every channel of {path} is NaN in the reference. Choose other --reference frames")
+    if (mask != sound).any():
+        warn(f"channels {np.flatnonzero(mask != sound).tolist()} are not finite in the reference, and are left out")
+    return np.asarray(mask)
+
+
+def _sample(recording: RecordingFile, start: int, stop: int, skipped: Array) -> Array:
+    frames = np.setdiff1d(np.linspace(start, stop - 1, _SAMPLE_FRAMES).astype(int), skipped).tolist()
+    return np.array([recording.read(frame, frame + 1).voltages[0] for frame in frames])

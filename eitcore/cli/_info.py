@@ -25,7 +25,7 @@ def info(
     as_json: _terminal.JsonFlag = False,
 ) -> None:
     """Say what a recording holds and how good it is."""
-    with _reading.open_source(path, context) as recording, _terminal.progress("Reading", len(recording)) as advance:
+    with _reading.open_source(path, context) as recording, _terminal.progress("Reading", 2 * len(recording)) as advance:
         from eitcore.inverse._quality import assess
 
         quality = assess(recording, advance)
@@ -68,6 +68,10 @@ def info(
             "Signal to noise": shown(quality.signal_to_noise_db, "{:.0f} dB"),
             "Reciprocity error": shown(quality.reciprocity_error, "{:.1%}"),
             "Likeness to a disc": shown(quality.disc_likeness, "{:.3f} (1 is a uniform disc)"),
+            "Loose electrodes": (", ".join(map(str, quality.loose_electrodes)) or "none found")
+            if len(protocol) > quality.independent_channels
+            else "unknown (no channel to spare)",
+            "Disturbed frames": str(len(quality.disturbed_frames)),
         }
     )
     for complaint in quality.complaints():

@@ -1,13 +1,16 @@
 """Figures and animations of a recording of any length."""
 
 import math
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from eitcore import plot
 from eitcore._types import Array
 from eitcore.cli import _terminal
+from eitcore.errors import InputError
 from eitcore.inverse import DifferenceImager, find_artery
 from eitcore.inverse.artery import region_mean
 from eitcore.inverse.streaming import difference_chunks
@@ -28,6 +31,7 @@ def save_picture(
     stop: int,
     *,
     is_calibrated: bool,
+    skip: ArrayLike = (),
 ) -> None:
     """An animation, or a figure of some frames over the waveform of the region that changes most.
 
@@ -37,12 +41,20 @@ def save_picture(
     require_flat(mesh)
     scale, unit = (1.0, "S/m") if is_calibrated else (100 / imager._mean_background, "% of background")
     samples, stamps, done = [], [], 0
+
+    def chunks(advance: Callable[[int], object]) -> Iterator[tuple[Array, Array]]:
+        for differences, seconds in difference_chunks(recording, imager, reference, start, stop, advance, skip):
+            is_sound = ~np.isnan(differences[:, 0])
+            yield differences[is_sound], seconds[is_sound]
+
     with _terminal.progress("Reading", stop - start) as advance:
-        for differences, seconds in difference_chunks(recording, imager, reference, start, stop, advance):
+        for differences, seconds in chunks(advance):
             samples.append(differences[-done % stride :: stride].copy())
             stamps.append(seconds)
             done += len(seconds)
     sample, times = np.concatenate(samples), np.concatenate(stamps).astype(float if recording.frame_rate else int)
+    if not done:
+        raise InputError(f"all of frames {start}:{stop} are disturbed. Choose other --frames, or pass --keep-faults")
 
     if out.suffix.lower() == ".gif":
         with _terminal.progress("Drawing", len(sample)) as advance:
@@ -63,8 +75,7 @@ def save_picture(
         return
     weights = region_mean(imager.matrix.T, mesh, find_artery(changes, mesh).region)
     with _terminal.progress("Tracing the waveform", stop - start) as advance:
-        chunks = difference_chunks(recording, imager, reference, start, stop, advance)
-        waveform = scale * np.concatenate([(differences @ weights).real for differences, _ in chunks])
+        waveform = scale * np.concatenate([(differences @ weights).real for differences, _ in chunks(advance)])
     height = 3.5 if len(shown) > 4 else 2.3
     figure = new_figure(7.2, height + 1.8)
     upper, lower = figure.subfigures(2, 1, squeeze=False, height_ratios=[height, 1.8])[:, 0]

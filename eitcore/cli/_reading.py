@@ -25,8 +25,8 @@ FrameRate = Annotated[float | None, _option("For .mat and .get files: frames a s
 AllowGaps = Annotated[bool, _option("Read on past missing frame files.", "--allow-gaps")]
 
 
-def open_source(path: Path, context: typer.Context) -> RecordingFile:
-    """Open a recording with the reading options of the running command."""
-    return open_recording(
-        path, **{name: value for name, value in context.params.items() if name in Keywords.__annotations__}
-    )
+def open_source(path: Path, context: typer.Context, frequency: float | None = None) -> RecordingFile:
+    """Open a recording with the reading options of the running command, but at `frequency` if that is given."""
+    options = {name: value for name, value in context.params.items() if name in Keywords.__annotations__}
+    options["frequency"] = frequency or options["frequency"]
+    return open_recording(path, **options)

@@ -34,7 +34,7 @@ class Settings:
     steps: int = 4
     plastic: float = 0.02
     metal: float = 20.0
-    noise: float = 0.1
+    noise: float = 0.2
     floor: float = 0.01
     driven: float = 0.3
     contacts: float = 0.3

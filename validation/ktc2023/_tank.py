@@ -30,7 +30,7 @@ def pixel_centers() -> Array:
 
 
 def read_frame(path: Path) -> tuple[Protocol, Array]:
-    """The voltages, not divided by the stated currents: the empty tank shows that the true ones do not vary like them."""
+    """The voltages, not divided by the stated currents: in the empty tank the true ones do not vary with them."""
     protocol, voltages, _ = read_kuopio(path)
     rows = protocol.channels[: ELECTRODES - 1, 2:]
     if (
