@@ -16,7 +16,7 @@ from eitcore.forward import ElectrodeModel, Solution
 from eitcore.inverse._factors import Basis
 from eitcore.inverse._gauss_newton import regularization_for
 from eitcore.inverse._reduction import Reduction
-from eitcore.inverse._unknowns import Mapping, Slides
+from eitcore.inverse._unknowns import Mapping, Slides, passive
 from eitcore.inverse.priors import Prior, TotalVariation
 
 Reason = Literal["converged", "reached the noise", "no step lowers the objective", "out of iterations"]
@@ -125,7 +125,7 @@ class Iteration:
                 if self._objective(trial) < before:
                     self.state = trial
                     return True
-            except InputError:  # A phase beyond 90°, a contrast that cannot be solved, or a folded mesh.
+            except InputError:  # A contrast that cannot be solved, or a folded mesh.
                 pass
             share /= 2
         return False
@@ -133,7 +133,7 @@ class Iteration:
     def _at(self, image: Array, others: Array, whitened: Array) -> State:
         level, contacts, slides = np.split(others, [1, 1 + self._model.protocol.electrodes])
         model = self._slides.model(slides.real) if self._slides else self._model
-        model = model.with_contact_impedance(model.contact_impedance * np.exp(contacts))
+        model = model.with_contact_impedance(passive(model.contact_impedance * np.exp(contacts)))
         conductivity = self._mapping(image, level[0])[0]
         solution = model.solve(conductivity)
         return State(image, others, whitened, model, conductivity, solution, self._data - solution.voltages())

@@ -25,6 +25,13 @@ def checked_bounds(bounds: object) -> tuple[float, float]:
     return float(values[0]), float(values[1])
 
 
+def passive(values: Array) -> Array:
+    """Turned, where they need it, to a phase just short of ±90°."""
+    if np.isrealobj(values):
+        return values
+    return np.asarray(abs(values) * np.exp(1j * np.angle(values).clip(-1.57, 1.57)))
+
+
 class Bounded:
     """σ = (low + eˣ) / (1 + eˣ / high): the logarithm, bent near a bound. Zero gives `start`, moved inside them."""
 
@@ -38,7 +45,7 @@ class Bounded:
         self._origin = (start - low) / (1 - start / high)
 
     def __call__(self, image: Array, level: complex) -> tuple[Array, Array, Array]:
-        grown = self._origin * np.exp(image + level)
+        grown = passive(self._origin * np.exp(image + level))
         slope = grown * (1 - self._low / self._high) / (1 + grown / self._high) ** 2
         return (self._low + grown) / (1 + grown / self._high), slope, slope
 

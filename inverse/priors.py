@@ -143,7 +143,7 @@ class Anatomical(Prior):
     ----------
     regions : (K,) masks or shares from 0 to 1, as a list or as a dictionary such as `Phantom.regions`.
     arteries : rows of (x, y, radius) in m, as from ultrasound. In 3-D they run along z.
-    uncertainty : of an artery's position, in m. It blurs the artery, and lets the data move it about that far.
+    uncertainty : of an artery's position, in m. It blurs the artery's edge.
     contrast : how many times more a region is expected to change than the rest.
     base : the prior of the rest.
     """
@@ -182,17 +182,13 @@ class Anatomical(Prior):
             )
         shapes = list(self.regions)
         for *center, radius in self.arteries:
-            offsets = mesh.centers[:, :2] - center
-            distances = np.linalg.norm(offsets, axis=1)
+            distances = np.linalg.norm(mesh.centers[:, :2] - center, axis=1)
             size = (2 * mesh.volumes[distances.argmin()]) ** (1 / mesh.dimension)
             if distances.min() > radius + size:
                 raise InputError(
                     f"the artery at ({center[0]:g}, {center[1]:g}) is outside the mesh. Positions are in m"
                 )
-            blur = math.hypot(self.uncertainty, size / 2)
-            beyond = (distances - radius) / blur
-            shift = self.uncertainty / blur * np.exp(-(beyond**2) / 2) / math.sqrt(2 * math.pi)
-            shapes += [ndtr(-beyond), *(shift * offsets.T / np.maximum(distances, radius))]
+            shapes.append(ndtr((radius - distances) / math.hypot(self.uncertainty, size / 2)))
         base = self.base._factor(mesh, adjoint)
         return _factors.Extended(base, self.contrast * base.deviation(mesh) * np.transpose(shapes))
 

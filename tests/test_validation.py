@@ -35,6 +35,9 @@ def test_without_data(command):
             "sobol": "skipped",
             "phantom": "passed",
             "hand": "passed",
+            "ktc2023": "skipped",
+            "kit4": "skipped",
+            "robustness": "passed",
         },
     )
 
@@ -48,7 +51,7 @@ def test_a_named_suite_must_run(command, tmp_path):
     assert command("validate", "--data", tmp_path / "absent")[0] == 2
 
 
-@pytest.mark.parametrize("suite", ["horse", "tank", "womersley", "sobol"])
+@pytest.mark.parametrize("suite", ["horse", "tank", "womersley", "sobol", "ktc2023", "kit4"])
 def test_real_recordings(data, suite):
     assert {check.status for check in run_suite(suite, data)} - {"reported"} == {"passed"}
 

@@ -31,8 +31,8 @@ def run(data: Path | None) -> Iterator[Check]:
     full = read(folder)
     if len(full) <= max(_SAMPLE_FRAMES) or full.protocol != Protocol.skip(16, 2):
         raise FileError(f"{folder} is not the whole skip-2 recording of 296 frames: it is {full}")
-    positions, depths = _track(full)
-    distances = np.linalg.norm(positions - _track(ring_recording(read(folder, measure=1, keep_driven=True)))[0], axis=1)
+    positions, depths = track(full)
+    distances = np.linalg.norm(positions - track(ring_recording(read(folder, measure=1, keep_driven=True)))[0], axis=1)
     source = "the 16-electrode images"
     for frame in _SAMPLE_FRAMES:
         yield Check(f"ring protocol: cup's offset in frame {frame} (radii)", distances[frame], 0.15, source)
@@ -52,13 +52,14 @@ def ring_recording(tank: Recording) -> Recording:
     return Recording(voltages, ring, tank.times, current=tank.current)
 
 
-def _track(recording: Recording) -> tuple[Array, Array]:
+def track(recording: Recording, mask: Array | None = None) -> tuple[Array, Array]:
     """For each frame, the centroid in radii of what falls by over half the deepest fall; and that fall."""
     mesh = disc_mesh(_DIAMETER, recording.protocol.electrodes, electrode_width=_ELECTRODE_WIDTH)
     model = ElectrodeModel(mesh, recording.protocol, current=recording.current or 1.0)
     frames = recording.voltages.real
     reference = frames[_EMPTY].mean(axis=0)
-    falls = -DifferenceImager(model, fit_background(model, reference)).reconstruct(frames, reference)
+    imager = DifferenceImager(model, fit_background(model, reference, mask=mask), mask=mask)
+    falls = -imager.reconstruct(frames, reference)
     depths = falls.max(axis=1)
     weights = falls * (falls >= depths[:, None] / 2) * mesh.volumes
     with np.errstate(invalid="ignore"):

@@ -5,8 +5,21 @@ from pathlib import Path
 from eitcore import _checks
 from eitcore._types import FilePath
 from eitcore.errors import FileError
-from eitcore.validation import _eidors, _hand, _horse, _phantom, _resistor, _sobol, _tank, _womersley, _wrist
+from eitcore.validation import (
+    _eidors,
+    _hand,
+    _horse,
+    _kit4,
+    _phantom,
+    _resistor,
+    _robustness,
+    _sobol,
+    _tank,
+    _womersley,
+    _wrist,
+)
 from eitcore.validation.checks import Check
+from eitcore.validation.ktc2023 import _suite as _ktc2023
 
 _RUNNERS = {
     "resistor": _resistor.run,
@@ -18,6 +31,9 @@ _RUNNERS = {
     "sobol": _sobol.run,
     "phantom": _phantom.run,
     "hand": _hand.run,
+    "ktc2023": _ktc2023.run,
+    "kit4": _kit4.run,
+    "robustness": _robustness.run,
 }
 SUITES = tuple(_RUNNERS)
 

@@ -22,23 +22,23 @@ class Settings:
     Attributes
     ----------
     length, threshold : the field's correlation length in m, and the size beyond which it marks an object.
-    edges : the widths of the change from water to object, in the field's units, narrowed in turn.
+    edges : the widths of the change from water to object, in the field's units, narrowed in turn, for `steps` each.
     plastic, metal : their conductivities over the water's.
-    noise : the error of a channel, over the RMS change of all.
-    cut : the share of the threshold at which pixels are classed.
+    noise, floor : a channel's error over the RMS change of all, and that change's least size over the water's voltages.
+    driven : the weight of channels on driven electrodes.
+    contacts : the expected change of their impedances' logarithms.
     """
 
-    length: float = 0.025
-    threshold: float = 1.0
-    edges: tuple[float, ...] = (0.4, 0.2, 0.1)
+    length: float = 0.021
+    threshold: float = 1.2
+    edges: tuple[float, ...] = (0.6, 0.35, 0.2, 0.12)
     steps: int = 4
-    plastic: float = 0.02
-    metal: float = 20.0
+    plastic: float = 0.005
+    metal: float = 50.0
     noise: float = 0.2
-    floor: float = 0.01
+    floor: float = 0.05
     driven: float = 0.3
     contacts: float = 0.3
-    cut: float = 1.0
     elements: int = 3000
 
 
@@ -75,8 +75,7 @@ def segment(protocol: Protocol, frame: Array, water: Array, settings: Settings) 
         iteration.remap(mapping)
         iteration.run(settings.steps, 0.01)
     field = gaussian_filter(np.nan_to_num(Raster(mesh, _tank.PIXELS)(iteration.state.image)), 2.5)
-    limit = settings.cut * settings.threshold
-    return np.asarray((field < -limit) + 2 * (field > limit), np.uint8)
+    return np.asarray((field < -settings.threshold) + 2 * (field > settings.threshold), np.uint8)
 
 
 class _Phases:
