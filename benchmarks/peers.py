@@ -58,10 +58,8 @@ def scipy_matrix(model: Model) -> Any:
     return laplacian.solve(linalg.cho_solve(linalg.cho_factor(gram), whitened.T).T)
 
 
-def pyeit_matrix(model: Model) -> Any:
-    """pyEIT's one-step matrix, with its point electrodes and its diagonal prior."""
-    from pyeit.eit.fem import EITForward
-    from pyeit.eit.jac import JAC
+def pyeit_objects(model: Model) -> Any:
+    """Its mesh, with point electrodes, and its protocol."""
     from pyeit.eit.protocol import PyEITProtocol
     from pyeit.mesh import PyEITMesh
 
@@ -69,7 +67,15 @@ def pyeit_matrix(model: Model) -> Any:
     points = np.array([each[len(each) // 2, 0] for each in facets])
     mesh = PyEITMesh(model["nodes"], model["elems"], model["sigma"], points, int(model["ground_node"]))
     pairs = model["channels"][:, 2:].reshape(len(model["drives"]), -1, 2)
-    protocol = PyEITProtocol(model["drives"], pairs, np.ones(len(model["channels"]), bool))
+    return mesh, PyEITProtocol(model["drives"], pairs, np.ones(len(model["channels"]), bool))
+
+
+def pyeit_matrix(model: Model) -> Any:
+    """pyEIT's one-step matrix, with its diagonal prior."""
+    from pyeit.eit.fem import EITForward
+    from pyeit.eit.jac import JAC
+
+    mesh, protocol = pyeit_objects(model)
     if "parent" not in model:
         solver = JAC(mesh, protocol)
         solver.setup(lamb=float(model["lam"]), method="lm")

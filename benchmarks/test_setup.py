@@ -13,14 +13,20 @@ from eitcore.inverse import DifferenceImager
 TARGETS = {("ring8", "pyEIT"): 200, ("ring8", "plain SciPy"): 4, ("disc16", "pyEIT"): 100, ("disc32", "pyEIT"): 10}
 
 
-def eitcore_matrix(model):
-    """Includes the mesh's checks and, for the ring, its refinement, which the peers are spared."""
+def eitcore_model(model):
     prefix = "coarse_" if "parent" in model else ""
     facets, owners = model[prefix + "electrode_facets"], model[prefix + "facet_electrode"]
     electrodes = [facets[owners == number] for number in range(len(model["z"]))]
     mesh = Mesh(model[prefix + "nodes"], model[prefix + "elems"], electrodes)
-    forward = ElectrodeModel(mesh, Protocol(model["channels"], len(electrodes)), model["z"], model["current"])
-    return DifferenceImager(forward, model[prefix + "sigma"], model["lam"], refine=1 if prefix else 0).matrix
+    return ElectrodeModel(mesh, Protocol(model["channels"], len(electrodes)), model["z"], model["current"])
+
+
+def eitcore_matrix(model):
+    """Includes the mesh's checks and, for the ring, its refinement, which the peers are spared."""
+    prefix = "coarse_" if "parent" in model else ""
+    return DifferenceImager(
+        eitcore_model(model), model[prefix + "sigma"], model["lam"], refine=1 if prefix else 0
+    ).matrix
 
 
 CONTENDERS = {"eitcore": eitcore_matrix, "plain SciPy": peers.scipy_matrix, "pyEIT": peers.pyeit_matrix}

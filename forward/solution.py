@@ -95,6 +95,7 @@ class Solution(Immutable):
         """(M, E, d) derivative of the voltages by each electrode's position, in V/m.
 
         The electrode moves rigidly, and the body follows it, the less the nearer another electrode is.
+        Electrodes must not touch.
         """
         rows = self._movement_sensitivities(self._protocol.channels)
         return rows.T.reshape(len(self._protocol), -1, self.mesh.dimension)

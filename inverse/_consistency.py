@@ -46,6 +46,11 @@ class Leftover:
 def suspect_electrode(channels: Array, frames: Array, judges_mean: bool) -> int | None:
     """The electrode whose fault explains nearly all the leftover of the frames' fluctuation, or of their mean."""
     leftover, mean = Leftover(channels), frames.mean(axis=0, keepdims=True)
+    sizes = abs(frames).max(axis=0)
+    for number in np.unique(channels).tolist():  # One that reads nothing at all may break no tie.
+        touches = (channels == number).any(axis=1)
+        if touches.sum() > 3 and sizes[touches].max() < 1e-4 * np.median(sizes[~touches] if not touches.all() else 0):
+            return int(number)
     if not leftover.spare:
         return None
     for part, least in ((frames - mean, _LEAST_CHANGING), (mean, _LEAST_STEADY))[: 1 + judges_mean]:

@@ -103,7 +103,8 @@ class GaussianSmoothness(Prior):
         length = self.length or _lattice.width(mesh) / 12
         scale = (0.8 * math.sqrt(2 / math.pi)) ** (mesh.dimension / 2)
         lattice = _lattice.Lattice(mesh, 0.8 * length, 2.8 * length, "length")
-        return _factors.Basis(lattice.spread(lambda distances: scale * np.exp(-((distances / length) ** 2))))
+        bumps = lattice.spread(lambda distances: scale * np.exp(-((distances / length) ** 2)))
+        return _factors.Basis(bumps.toarray() if math.prod(bumps.shape) < min(20 * bumps.nnz, 1e7) else bumps)
 
 
 @dataclass(frozen=True)
@@ -145,15 +146,15 @@ class Anatomical(Prior):
     arteries : rows of (x, y, radius) in m, as from ultrasound. In 3-D they run along z.
     uncertainty : of an artery's position, in m. It blurs the artery's edge.
     contrast : how many times more a region is expected to change than the rest.
-    base : the prior of the rest.
+    base : the prior of the rest. A smooth one makes the regions' values hang on the model's finest errors.
     """
 
     _name = "anatomical"
     regions: Any = ()
     arteries: Any = field(default=(), kw_only=True)
     uncertainty: float = field(default=5e-4, kw_only=True)
-    contrast: float = field(default=30.0, kw_only=True)
-    base: Any = field(default="laplacian", kw_only=True)
+    contrast: float = field(default=3.0, kw_only=True)
+    base: Any = field(default="noser", kw_only=True)
 
     def __post_init__(self) -> None:
         self._store("uncertainty", "contrast")
@@ -184,9 +185,9 @@ class Anatomical(Prior):
         for *center, radius in self.arteries:
             distances = np.linalg.norm(mesh.centers[:, :2] - center, axis=1)
             size = (2 * mesh.volumes[distances.argmin()]) ** (1 / mesh.dimension)
-            if distances.min() > radius + size:
+            if distances.min() > radius + size or radius > _lattice.width(mesh) / 2:
                 raise InputError(
-                    f"the artery at ({center[0]:g}, {center[1]:g}) is outside the mesh. Positions are in m"
+                    f"the artery at ({center[0]:g}, {center[1]:g}) does not fit in the mesh. Lengths are in m"
                 )
             shapes.append(ndtr((radius - distances) / math.hypot(self.uncertainty, size / 2)))
         base = self.base._factor(mesh, adjoint)

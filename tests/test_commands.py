@@ -185,3 +185,33 @@ def test_the_cup_moves_through_the_real_tank(command, data, tmp_path):
 
 def test_real_sweep_draws_the_quality_warning(command, data):
     assert "reciprocity error" in command("info", data / "sciospec-sweep")[2]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--method greit --noise-figure 2",
+        "--method back-projection",
+        "--prior noser --noise-figure 2",
+        "--choose cross-validation",
+        "--choose l-curve --prior gaussian",
+        "--movement 0.1 --contact-drift 0.1",
+    ],
+)
+def test_other_methods_place_the_target(command, ring, tmp_path, options):
+    potentials, out = pulsing(ring), tmp_path / "a.h5"
+    folder = write_folder(tmp_path / "run", potentials + np.random.default_rng(0).normal(0, 1e-7, potentials.shape))
+    assert command("image", folder, "--ring", 9.5, "--reference", "0:1", "--out", out, *options.split())[::2] == (0, "")
+    assert abs(peak_position(load_result(out).images[-1]) - (4 + 2j) / 9.68) < (0.5 if "back" in options else 0.2)
+    imager = DifferenceImager.load(out)
+    if "noise-figure" in options:
+        assert imager.path.noise_figure(imager.regularization) == pytest.approx(2)
+    assert imager.movement == imager.contact_drift == 0.1 * ("movement" in options)
+
+
+def test_a_frequency_difference(command, ring, tmp_path):
+    rest, peak = pulsing(ring, 2)
+    folder = write_folder(tmp_path / "run", np.concatenate([rest, 0.6 * peak], axis=1)[None], sweep=(1e4, 1e5, 0))
+    options = "--ring", 9.5, "--frequency", 1e5, "--reference-frequency", 1e4
+    assert command("image", folder, "--out", tmp_path / "a.npz", *options)[::2] == (0, "")
+    assert abs(peak_position(load_result(tmp_path / "a.npz").images[0]) - (4 + 2j) / 9.68) < 0.1

@@ -13,6 +13,7 @@ EXAMPLES = {
     "watch_placement": lambda names: abs(names["best"] - names["arm"].radial_offset) < 0.007,
     "hand_stenosis": lambda names: names["seen"][0.75] > 0.8 > 0.4 > names["seen"][0.96],
     "stenosis_cells": lambda names: 0.5 < names["fastest"] < 2,
+    "absolute_imaging": lambda names: names["worst"] < 0.1,
     "ring_artery": lambda names: names["offset"] < 1e-3,
     "sensitivity": lambda names: abs(names["ratio"] - 1) < 0.05,
     "traced_outline": lambda names: abs(names["change"].min() + 0.03) < 0.01,

@@ -81,6 +81,13 @@ def test_files_of_format_version_1_still_open():
         assert (result.times.tolist(), result.settings["prior"]) == ([0, 0.05], "laplacian")
 
 
+def test_imagers_of_format_version_2_still_open():
+    for name, method in (("imager-2.h5", "Anatomical(1 regions, 1 arteries"), ("imager-2-greit.h5", "GreitImager")):
+        imager = DifferenceImager.load(KEPT / name)
+        assert (method in repr(imager), imager.movement) == (True, 0.5)
+        assert error(imager.matrix, imager.replace().matrix) < 1e-9
+
+
 def test_wrong_newer_and_damaged_files(recording, imager, tmp_path):
     saved, result = tmp_path / "imager.h5", tmp_path / "result.h5"
     imager.save(saved)

@@ -29,7 +29,7 @@ def run(data: Path | None) -> Iterator[Check]:
     frames = np.random.default_rng(0).normal(phantom.record(conductivity=beat).voltages.real, _NOISE)
     model = ElectrodeModel(_FINGER.ring_mesh(), phantom.protocol, thickness=0.012)
     imager = DifferenceImager(model, fit_background(model, frames.mean(axis=0)))
-    yield from anatomy(phantom, imager, frames)
+    yield from anatomy(phantom, imager, frames, beat)
     yield from movement(imager)
     yield from loose_on_the_finger(imager, frames, beat)
     try:
@@ -71,14 +71,14 @@ def contacts(phantom: Phantom) -> Iterator[Check]:
     yield Check("the same with an unknown bone too", worst, 10, "8 electrodes cannot resolve it", "vs")
 
 
-def anatomy(phantom: Phantom, imager: DifferenceImager, frames: Array) -> Iterator[Check]:
-    """The ultrasound is off by 0.4 mm and by a tenth of the radius."""
+def anatomy(phantom: Phantom, imager: DifferenceImager, frames: Array, beat: Array) -> Iterator[Check]:
+    """The ultrasound is off by 0.4 mm and by a tenth of the radius. An image is the part that follows the beat."""
     arteries = _arteries(phantom)
     measured = arteries * [1, 1, 1.1] + 4e-4 * np.array([[0.6, 0.8, 0], [0.8, -0.6, 0]])
-    errors = []
+    errors, pulse = [], (beat - beat.mean()) @ frames
     for own in (imager, imager.replace(prior=Anatomical(arteries=measured))):
         mesh = own.model.mesh
-        pattern = find_artery(own.reconstruct(frames, frames.mean(axis=0)), mesh).pattern
+        pattern = own.reconstruct(pulse, 0 * pulse)
         halves = [pattern * (mesh.centers[:, 0] * side > 0) for side in np.sign(arteries[:, 0])]
         centers = [
             np.average(mesh.centers, axis=0, weights=mesh.volumes * half * (half > half.max() / 2)) for half in halves
@@ -87,6 +87,10 @@ def anatomy(phantom: Phantom, imager: DifferenceImager, frames: Array) -> Iterat
     for side, plain, guided in zip(("radial", "ulnar"), *errors, strict=True):
         name = f"{side} artery's position error with anatomy ({guided:.2f} mm) over that without ({plain:.2f} mm)"
         yield Check(name, guided / plain, 0.5, "simulated")
+    false = [6e-3, 3e-3, 9e-4]
+    pattern = imager.replace(prior=Anatomical(arteries=[*measured, false])).reconstruct(pulse, 0 * pulse)
+    ghost = abs(pattern[_near(imager.model, *false)]).max() / pattern.max()
+    yield Check("an artery that only the prior has, over the image's peak", ghost, 0.25, "simulated")
 
 
 def movement(imager: DifferenceImager) -> Iterator[Check]:

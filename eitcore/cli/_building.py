@@ -19,39 +19,41 @@ _DIAMETER = 0.2
 _METHODS = {kind._method: kind for kind in (DifferenceImager, GreitImager, BackProjectionImager)}
 
 
-def build_imager(
-    recording: RecordingFile, reference: Array, mask: Array, given: dict[str, Any], sample: Callable[[], Array]
-) -> DifferenceImager:
-    """`given` holds the options that the user set, and `sample` reads some frames."""
-
-    def picked(*names: str) -> dict[str, Any]:
-        return {name: given[name] for name in names if name in given}
-
-    kind = _METHODS[_checks.choice("--method", given.get("method", "gauss-newton"), _METHODS)]
+def build_model(recording: RecordingFile, given: dict[str, Any]) -> ElectrodeModel:
+    """`given` holds the options that the user set."""
     if "ring" in given and "diameter" in given:
         raise InputError("--ring sets the diameter, so leave out --diameter")
-    if len(picked("regularization", "noise_figure", "choose")) > 1:
-        raise InputError("give only one of --regularization, --noise-figure and --choose")
     mesher, size = (ring_mesh, given["ring"]) if "ring" in given else (disc_mesh, given.get("diameter", _DIAMETER))
-    layout = picked("electrode_width", "clockwise", "elements")
+    layout = _picked(given, "electrode_width", "clockwise", "elements")
     mesh = mesher(size, recording.protocol.electrodes, start_angle=math.radians(given.get("start_angle", 0)), **layout)
     model = ElectrodeModel(
-        mesh, recording.protocol, current=recording.current or 1.0, **picked("thickness", "contact_impedance")
+        mesh, recording.protocol, current=recording.current or 1.0, **_picked(given, "thickness", "contact_impedance")
     )
     if "magnitudes" in given:
-        if np.iscomplexobj(reference) or (reference < 0).any():
+        first = recording.read(0, 1).voltages
+        if np.iscomplexobj(first) or (first < 0).any():
             raise InputError(f"{recording.path} holds signed values, so leave out --magnitudes")
         model = model.for_magnitudes()
-        recording.protocol = model.protocol
+    return model
+
+
+def build_imager(
+    model: ElectrodeModel, reference: Array, mask: Array, given: dict[str, Any], sample: Callable[[], Array]
+) -> DifferenceImager:
+    """`sample` reads some frames."""
+
+    kind = _METHODS[_checks.choice("--method", given.get("method", "gauss-newton"), _METHODS)]
+    if len(_picked(given, "regularization", "noise_figure", "choose")) > 1:
+        raise InputError("give only one of --regularization, --noise-figure and --choose")
     if "normalize" not in given:  # Unequal gains, the reason to normalise, break reciprocity.
         for complaint in reciprocity_complaints(reciprocity_error(model.protocol.channels[mask], reference[mask])[1]):
             warn(complaint)
     background = given.get("background")
     if background is None:
-        background = fit_background(model, reference.real, mask=mask, **picked("refine"))
-    options = picked("regularization", "refine", "prior", "normalize", "movement", "contact_drift")
+        background = fit_background(model, reference.real, mask=mask, **_picked(given, "refine"))
+    options = _picked(given, "regularization", "refine", "prior", "normalize", "movement", "contact_drift")
     if kind is GreitImager:
-        options |= picked("noise_figure")
+        options |= _picked(given, "noise_figure")
     imager = kind(model, background, mask=mask, image_size=given.get("pixels", 40), **options)
     if "choose" in given:
         by_corner = _checks.choice("--choose", given["choose"], ("l-curve", "cross-validation")) == "l-curve"
@@ -60,3 +62,7 @@ def build_imager(
     if "noise_figure" in given.keys() - options.keys():
         return imager.replace(regularization=imager.path.by_noise_figure(given["noise_figure"]))
     return imager
+
+
+def _picked(given: dict[str, Any], *names: str) -> dict[str, Any]:
+    return {name: given[name] for name in names if name in given}

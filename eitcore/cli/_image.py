@@ -111,7 +111,7 @@ def image(
         raise InputError(f"--imager brings its own settings, so leave out --{next(iter(given)).replace('_', '-')}")
 
     with _reading.open_source(path, context) as recording, ExitStack() as stack:
-        from eitcore.cli._building import build_imager
+        from eitcore.cli._building import build_imager, build_model
         from eitcore.inverse import DifferenceImager, streaming
 
         start, stop = _frame_range("--frames", frames, recording)
@@ -120,7 +120,10 @@ def image(
             baseline = stack.enter_context(_reading.open_source(reference_from or path, context, reference_frequency))
             _require_alike(baseline, recording, ("current",) if reference_frequency else ("current", "frequency"))
         span = _frame_range("--reference", reference, baseline)
-        gains_matter = not (normalize or magnitudes or (solver and solver.normalize))
+        model = solver.model if solver else build_model(recording, given)
+        if magnitudes:
+            recording.protocol = baseline.protocol = model.protocol
+        gains_matter = not (normalize or (solver and solver.normalize))
         found = [_screened(each, keep_faults, gains_matter) for each in dict.fromkeys([recording, baseline])]
         base, skipped = _reference(baseline, span, found[-1]), np.empty(0, int) if found[0] is None else found[0].frames
         mask = _usable(baseline.path, base, found)
@@ -129,7 +132,7 @@ def image(
             base = base * (np.vdot(base[mask], own) / np.vdot(base[mask], base[mask]))
         with _terminal.progress("Building the imager (compiling, on a first run)"):
             if solver is None:
-                solver = build_imager(recording, base, mask, given, lambda: _sample(recording, start, stop, skipped))
+                solver = build_imager(model, base, mask, given, lambda: _sample(recording, start, stop, skipped))
             elif solver.model.protocol == recording.protocol and solver.weights[~mask].any():
                 solver = solver.replace(mask=mask)
         loose = sorted({electrode for faults in found if faults for electrode in faults.electrodes})
