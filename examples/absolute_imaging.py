@@ -29,6 +29,6 @@ for prior, axes in zip(("gaussian", "total-variation"), others, strict=True):
 worst = abs(image.contact_impedance / contacts - 1).max()
 last.plot(contacts, "o", color="0.6", label="simulated")
 last.plot(image.contact_impedance, "k+", label=f"fitted, within {worst:.0%}")
-last.set(xlabel="Electrode", ylabel="Contact impedance (Ω m²)", ylim=(0, 0.125))
-last.legend(frameon=False, ncols=2)
+last.set(xlabel="Electrode", ylabel="Contact impedance (Ω m²)", ylim=(0, 0.13))
+last.legend(loc="upper left", fontsize=9)
 figure.savefig("absolute_imaging.png", dpi=150)

@@ -43,8 +43,11 @@ class Leftover:
         return np.asarray(frames - (self._pooling.T @ pooled).T)
 
 
-def suspect_electrode(channels: Array, frames: Array, judges_mean: bool) -> int | None:
-    """The electrode whose fault explains nearly all the leftover of the frames' fluctuation, or of their mean."""
+def suspect_electrode(channels: Array, frames: Array, judges_mean: bool, others: int = 2) -> int | None:
+    """The electrode whose fault explains nearly all the leftover of the frames' fluctuation, or of their mean.
+
+    Failing that, the worst one, if up to that many `others` then explain the rest.
+    """
     leftover, mean = Leftover(channels), frames.mean(axis=0, keepdims=True)
     sizes = abs(frames).max(axis=0)
     for number in np.unique(channels).tolist():  # One that reads nothing at all may break no tie.
@@ -59,6 +62,13 @@ def suspect_electrode(channels: Array, frames: Array, judges_mean: bool) -> int 
             electrode = _best_explanation(channels, leftover, residue, mean[0])
             if electrode is not None:
                 return electrode
+            powers, numbers = (abs(residue) ** 2).sum(axis=0), np.unique(channels)
+            touches = (channels == numbers[:, None, None]).any(axis=2)
+            worst = int((touches @ powers / touches.sum(axis=1)).argmax())
+            rest = ~touches[worst]
+            stands_out = others and rest.any() and powers[~rest].mean() > 1.5 * powers[rest].mean()
+            if stands_out and suspect_electrode(channels[rest], frames[:, rest], judges_mean, others - 1) is not None:
+                return int(numbers[worst])
     return None
 
 

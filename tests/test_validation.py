@@ -1,18 +1,32 @@
 import json
 import shutil
+from functools import partial
 
 import numpy as np
 import pytest
 from circulations import hand
 from scipy.integrate import simpson
 from scipy.io import loadmat, savemat
+from scipy.ndimage import gaussian_filter
 from trim_eidors_reference import trimmed
 
+from eitcore import FileError, read
 from eitcore.biophysics import Chain, Particles, Transport
 from eitcore.biophysics._circulation import resolved, swarm
 from eitcore.forward import Solution
 from eitcore.forward._varying import VaryingBody
-from eitcore.validation import Check, _eidors, _hand, _particles, _phantom, _pipe_flow, run_suite
+from eitcore.validation import (
+    Check,
+    _eidors,
+    _hand,
+    _kit4,
+    _particles,
+    _phantom,
+    _pipe_flow,
+    _robustness,
+    ktc2023,
+    run_suite,
+)
 from eitcore.validation.checks import load_case
 
 
@@ -135,3 +149,47 @@ def test_an_altered_horse_fails(data, tmp_path):
     shutil.copyfile(data / "horse/eidors-images.npz", tmp_path / "horse/eidors-images.npz")
     savemat(tmp_path / "horse/horse-breathing3D2D.mat", {"horse2d": frames})
     assert failures(run_suite("horse", tmp_path)) == ["horse: images, paper", "horse: images, eidors laplace"]
+
+
+def test_the_ktc_score_against_a_filter():
+    truth, result = np.zeros((2, 256, 256), int)
+    truth[40:90, 50:120], truth[150:200, 150:190], result[50:100, 50:110] = 1, 2, 1
+
+    def mean(image):
+        blur = partial(gaussian_filter, sigma=80, mode="constant", truncate=2)
+        return blur(1.0 * image) / blur(np.ones((256, 256)))
+
+    scores = []
+    for a, b in ((truth == kind, result == kind) for kind in (1, 2)):
+        x, y = mean(a), mean(b)
+        structure = (2 * (mean(a * b) - x * y) + 9e-4) / (mean(a * a) - x * x + mean(b * b) - y * y + 9e-4)
+        scores.append((structure * (2 * x * y + 1e-4) / (x * x + y * y + 1e-4)).mean())
+    assert ktc2023.score(truth, result) == pytest.approx(np.mean(scores))
+    assert (ktc2023.score(truth, truth), ktc2023.score(truth, result[1:])) == (pytest.approx(1), 0)
+
+
+def test_ktc_reconstruct_reads_the_level_from_the_file(data, tmp_path):
+    folder = data / "ktc2023/training"
+    arrays, truth = loadmat(folder / "data2.mat"), loadmat(folder / "true2.mat")["truth"]
+    arrays = {name: arrays[name] for name in ("Inj", "Mpat", "Uel")}
+    table = arrays["Uel"].reshape(76, 31)
+    table[:, :8] = table[arrays["Inj"][:8].any(axis=0)] = np.nan
+    assert np.isfinite(table).sum() == 1012
+    savemat(tmp_path / "data.mat", arrays)
+    assert ktc2023.score(truth, ktc2023.reconstruct(tmp_path / "data.mat", str(folder / "ref.mat"))) > 0.8
+    assert not ktc2023.reconstruct(folder / "ref.mat", folder / "ref.mat").any()
+    for path, message in ((folder / "true1.mat", "no variable Inj"), (data / "kit4/datamat_1_0.mat", "32 electrodes")):
+        with pytest.raises(FileError, match=message):
+            ktc2023.reconstruct(path, folder / "ref.mat")
+
+
+def test_the_kit4_checks_notice_a_wrong_place_or_sign(data):
+    image = _kit4.absolute_image(*_kit4.tank(data / "kit4/datamat_4_4.mat"))
+    for change, failed in (([1, 1, 1, 1], 0), ([-1, 1, 1, 1], 2), ([1, 1, 1, -1], 1)):
+        assert len(failures(_kit4.object_checks("", image, np.multiply(_kit4.OBJECTS["4_4"], change)))) in range(
+            bool(failed), failed + 1
+        )
+
+
+def test_the_real_tank_with_a_corrupted_electrode(data):
+    assert failures(_robustness.loose_in_the_tank(read(data / "sciospec-tank/skip2"))) == []
