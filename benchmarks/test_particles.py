@@ -8,10 +8,10 @@ from circulations import hand
 from memory import peak_memory
 from particle_twin import numpy_step, step_arguments
 
+from eitcore._cores import core_count
 from eitcore.biophysics import Particles, Transport
 from eitcore.biophysics._circulation.swarm import Swarm
 from eitcore.biophysics._kernels.particles import advance
-from eitcore.biophysics._parallel import core_count
 
 SCALING = """
 import sys, time

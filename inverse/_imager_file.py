@@ -58,28 +58,32 @@ def load(path: FilePath) -> tuple[str, dict[str, Any]]:
         if file.attrs.get("format") == RESULT.name:
             RESULT.check(path, file.attrs)
             group = file["imager"]
-        IMAGER.check(path, group.attrs)
-        facets = np.split(group["electrode_facets"][()], np.cumsum(group["electrode_facet_counts"][()])[:-1])
-        mesh = Mesh(group["nodes"][()], group["elements"][()], facets)
-        solver = group.attrs["solver"]
-        model = ElectrodeModel(
-            mesh,
-            Protocol(group["channels"][()], len(facets)),
-            group["contact_impedance"][()],
-            group.attrs["current"],
-            thickness=group.attrs.get("thickness"),
-            solver="auto" if solver == "cholmod" and not cholmod.available() else solver,
-        ).refined(group.attrs["model_refine"])
-        state: dict[str, Any] = {name: np.asfortranarray(group[name][()]) for name in _ARRAYS}
-        shape = (len(mesh.elements), len(model.protocol))
-        if [state[name].shape for name in _ARRAYS] != [shape, shape[:1], shape[1:]]:
-            raise FileError(f"{path} is damaged: its matrix, background and weights do not fit its mesh and protocol")
-        state |= {name: kind(group.attrs[name]) for name, kind in _SETTINGS.items()}
-        state |= {name: type(old)(group.attrs.get(name, old)) for name, old in _SINCE_VERSION_2.items()}
-        state["prior"] = priors.from_json(group["prior"][()]) if "prior" in group else str(group.attrs["prior"])
-        if "voltages" in group:
-            state["_voltages"] = group["voltages"][()].reshape(len(model.protocol))
-        if "target_radius" in group.attrs:
-            state |= {"target_radius": float(group.attrs["target_radius"]), "noise_figure": None}
-        method = _checks.choice("method", state.pop("method"), ("gauss-newton", "greit", "back-projection"))
-        return method, state | {"model": model}
+        return read_group(path, group)
+
+
+def read_group(path: FilePath, group: Any) -> tuple[str, dict[str, Any]]:
+    IMAGER.check(path, group.attrs)
+    facets = np.split(group["electrode_facets"][()], np.cumsum(group["electrode_facet_counts"][()])[:-1])
+    mesh = Mesh(group["nodes"][()], group["elements"][()], facets)
+    solver = group.attrs["solver"]
+    model = ElectrodeModel(
+        mesh,
+        Protocol(group["channels"][()], len(facets)),
+        group["contact_impedance"][()],
+        group.attrs["current"],
+        thickness=group.attrs.get("thickness"),
+        solver="auto" if solver == "cholmod" and not cholmod.available() else solver,
+    ).refined(group.attrs["model_refine"])
+    state: dict[str, Any] = {name: np.asfortranarray(group[name][()]) for name in _ARRAYS}
+    shape = (len(mesh.elements), len(model.protocol))
+    if [state[name].shape for name in _ARRAYS] != [shape, shape[:1], shape[1:]]:
+        raise FileError(f"{path} is damaged: its matrix, background and weights do not fit its mesh and protocol")
+    state |= {name: kind(group.attrs[name]) for name, kind in _SETTINGS.items()}
+    state |= {name: type(old)(group.attrs.get(name, old)) for name, old in _SINCE_VERSION_2.items()}
+    state["prior"] = priors.from_json(group["prior"][()]) if "prior" in group else str(group.attrs["prior"])
+    if "voltages" in group:
+        state["_voltages"] = group["voltages"][()].reshape(len(model.protocol))
+    if "target_radius" in group.attrs:
+        state |= {"target_radius": float(group.attrs["target_radius"]), "noise_figure": None}
+    method = _checks.choice("method", state.pop("method"), ("gauss-newton", "greit", "back-projection"))
+    return method, state | {"model": model}

@@ -176,7 +176,10 @@ class DifferenceImager(Immutable):
     @classmethod
     def load(cls, path: FilePath) -> "DifferenceImager":
         """Read a saved imager, or the one inside an HDF5 result. Nothing is solved again."""
-        method, state = _imager_file.load(path)
+        return cls._restored(*_imager_file.load(path))
+
+    @classmethod
+    def _restored(cls, method: str, state: dict[str, Any]) -> "DifferenceImager":
         kind = DifferenceImager if method == DifferenceImager._method else cls._kinds[method]
         return kind.__new__(kind)._set(**state)
 

@@ -52,6 +52,7 @@ def test_without_data(command):
             "ktc2023": "skipped",
             "kit4": "skipped",
             "robustness": "passed",
+            "beats": "skipped",
         },
     )
 
@@ -65,7 +66,7 @@ def test_a_named_suite_must_run(command, tmp_path):
     assert command("validate", "--data", tmp_path / "absent")[0] == 2
 
 
-@pytest.mark.parametrize("suite", ["horse", "tank", "womersley", "sobol", "ktc2023", "kit4"])
+@pytest.mark.parametrize("suite", ["horse", "tank", "womersley", "sobol", "ktc2023", "kit4", "beats"])
 def test_real_recordings(data, suite):
     assert {check.status for check in run_suite(suite, data)} - {"reported"} == {"passed"}
 

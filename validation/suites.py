@@ -6,6 +6,7 @@ from eitcore import _checks
 from eitcore._types import FilePath
 from eitcore.errors import FileError
 from eitcore.validation import (
+    _beats,
     _eidors,
     _hand,
     _horse,
@@ -34,6 +35,7 @@ _RUNNERS = {
     "ktc2023": _ktc2023.run,
     "kit4": _kit4.run,
     "robustness": _robustness.run,
+    "beats": _beats.run,
 }
 SUITES = tuple(_RUNNERS)
 

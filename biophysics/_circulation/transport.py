@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eitcore import _checks
+from eitcore._cores import core_count
 from eitcore._immutable import Immutable
 from eitcore._types import Array
 from eitcore.biophysics._circulation.collisions import collide
@@ -20,7 +21,6 @@ from eitcore.biophysics._circulation.particles import Particles, ParticleState
 from eitcore.biophysics._circulation.resolved import ResolvedFlow
 from eitcore.biophysics._circulation.swarm import Swarm
 from eitcore.biophysics._kernels import particles as kernels
-from eitcore.biophysics._parallel import core_count
 from eitcore.errors import InputError
 
 _MOST_PARTICLES, _MOST_SUBSTEPS, _LEAST_SHARED = 50_000_000, 100_000, 16_384

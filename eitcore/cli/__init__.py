@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from eitcore._version import __version__
-from eitcore.cli import _bench, _demo, _image, _info, _simulate, _terminal, _validate
+from eitcore.cli import _beats, _bench, _demo, _image, _info, _live, _simulate, _terminal, _validate
 from eitcore.errors import EitcoreError, EitcoreWarning
 
 __all__ = ["main"]
@@ -16,7 +16,16 @@ __all__ = ["main"]
 _app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
 )
-for _command in (_demo.demo, _info.info, _image.image, _simulate.simulate, _validate.validate, _bench.bench):
+for _command in (
+    _demo.demo,
+    _info.info,
+    _image.image,
+    _live.live,
+    _beats.beats,
+    _simulate.simulate,
+    _validate.validate,
+    _bench.bench,
+):
     _app.command()(_command)
 
 

@@ -24,7 +24,7 @@ def validate(
         list[str] | None,
         typer.Argument(
             metavar="[SUITE]...",
-            help="resistor, eidors, horse, tank, womersley, wrist, sobol, phantom, hand, ktc2023, kit4, robustness. "
+            help="resistor, eidors, horse, tank, womersley, wrist, sobol, phantom, hand, ktc2023, kit4, robustness, beats. "
             "Default: all.",
         ),
     ] = None,

@@ -1,4 +1,4 @@
-"""Writing simulated potentials as Sciospec text frames."""
+"""Writing potentials as Sciospec text frames."""
 
 import os
 import re
@@ -32,28 +32,23 @@ def replace_frames(folder: FilePath, potentials: Array, drives: Array, **setting
         raise FileError(f"cannot write to the folder {folder}: {os.strerror(cause.errno or 0)}") from cause
 
 
-def write_frames(
-    folder: Path,
-    potentials: Array,
-    drives: Array,
-    *,
-    name: str,
-    current: float,
-    frequency: float,
-    frame_rate: float,
-) -> None:
-    """Write (T, drives, electrodes) potentials as `name_00001.eit` and on, in the instrument's precision."""
-    channels = ",".join(str(channel + 1) for channel in range(potentials.shape[2]))
-    settings = [frequency, frequency, 0, 1, current, frame_rate, 0.0, 1.0, 1, 1, 1, 1]
-    settings_lines = [
-        *map(str, settings),
-        f"MeasurementChannels: {channels}",
-        f"MeasurementChannelsIndependentFromInjectionPattern: {channels}",
-    ]
-    for number, frame in enumerate(potentials.astype(np.complex64, order="C").view(np.float32)):
+def write_frames(folder: Path, potentials: Array, drives: Array, *, name: str, **settings: float) -> None:
+    """Write (T, drives, electrodes) potentials as `name_00001.eit` and on. The `settings` are `frame_bytes`'."""
+    for number, frame in enumerate(potentials):
         stem = f"{name}_{number + 1:05}"
-        stamp = _START + timedelta(milliseconds=round(1000 * number / frame_rate))
-        lines = ["18", "2", stem, stamp.strftime("%Y.%m.%d. %H:%M:%S.%f")[:-3], *settings_lines]
-        for (source, sink), row in zip(drives + 1, frame.tolist(), strict=True):
-            lines += [f"{source} {sink}", "\t".join(map(repr, row))]
-        (folder / f"{stem}.eit").write_bytes("\n".join([*lines, ""]).encode())
+        stamp = _START + timedelta(milliseconds=round(1000 * number / settings["frame_rate"]))
+        (folder / f"{stem}.eit").write_bytes(frame_bytes(frame, drives, stem, stamp, **settings))
+
+
+def frame_bytes(
+    potentials: Array, drives: Array, name: str, stamp: datetime, *, current: float, frequency: float, frame_rate: float
+) -> bytes:
+    """The file of (drives, electrodes) potentials, in the instrument's precision."""
+    channels = ",".join(str(channel + 1) for channel in range(potentials.shape[1]))
+    settings = [frequency, frequency, 0, 1, current, frame_rate, 0.0, 1.0, 1, 1, 1, 1]
+    lines = ["18", "2", name, stamp.strftime("%Y.%m.%d. %H:%M:%S.%f")[:-3], *map(str, settings)]
+    lines += [f"MeasurementChannels: {channels}", f"MeasurementChannelsIndependentFromInjectionPattern: {channels}"]
+    rows = potentials.astype(np.complex64, order="C").view(np.float32).tolist()
+    for (source, sink), row in zip(drives + 1, rows, strict=True):
+        lines += [f"{source} {sink}", "\t".join(map(repr, row))]
+    return "\n".join([*lines, ""]).encode()

@@ -1,8 +1,9 @@
 """Delimited text with named columns, as instruments and spreadsheets write it."""
 
 import csv
+import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
@@ -15,6 +16,7 @@ from eitcore.io import _stored, _text
 
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 _SAMPLE_ROWS, _LONGEST_PREAMBLE = 200, 30
+_HEAD = 2**15  # characters
 _COMMENT = re.compile(r"^\s*#+(?![A-Z/0]+[!?]|N/A)\s*")  # Not a spreadsheet's #DIV/0! or #N/A.
 _NUMBER_LIKE = re.compile(r"[-+−.,\[']*\d")
 _UNIT = re.compile(r"[\[(']*(|-|m?s|sec|mm ?hg|k?pa|mv|nu|.*:mm.*)[\])']*", re.IGNORECASE)
@@ -24,18 +26,28 @@ Row = tuple[int, list[str]]
 
 @dataclass(frozen=True)
 class Table:
-    """The rows from the first that holds a number, with their line numbers. `names` is empty without a header."""
+    """The rows from the first that holds a number, with their line numbers. `names` is empty without a header.
+
+    A long table of plain numbers is held in `array`, and `rows` then has only its first ones.
+    """
 
     path: Path
     names: list[str]
-    lines: list[int]
+    lines: Sequence[int]
     rows: list[list[str]]
+    array: Array | None = None
+
+    @property
+    def width(self) -> int:
+        return len(self.names) or max(map(len, self.rows))
 
     def cells(self, column: int) -> list[str]:
         return [row[column] if column < len(row) else "" for row in self.rows]
 
     def numbers(self, column: int) -> Array:
         """A column as floats; NaN where a cell is empty."""
+        if self.array is not None:
+            return self.array[:, column].copy()
         values = np.empty(len(self.rows))
         for index, cell in enumerate(self.cells(column)):
             try:
@@ -47,14 +59,51 @@ class Table:
         return values
 
 
-def read_table(path: Path) -> Table:
-    """Titles, comments and blank rows are passed over. A row of units below the names joins them."""
+def read_text(path: Path) -> str:
     with _stored.reading(path, "a text file"):
-        text = _text.decode(path.read_bytes())
+        return _text.decode(path.read_bytes())
+
+
+def read_table(path: Path, text: str | None = None, columns: int | None = None) -> Table:
+    """Titles, comments and blank rows are passed over. A row of units below the names joins them.
+
+    `text` stands in for the file's. Only the first so many `columns` are wanted as numbers.
+    """
+    text = read_text(path) if text is None else text
+    return (_read_plain(path, text, columns) if len(text) > 4 * _HEAD else None) or _read_any(path, text)[0]
+
+
+def _read_plain(path: Path, text: str, columns: int | None) -> Table | None:
+    """Many times faster and smaller, if after the head every line is a row of numbers or empty cells."""
+    text = text.replace("\r\n", "\n").rstrip() + "\n"
+    try:
+        head, delimiter = _read_any(path, text[: text.rfind("\n", 0, _HEAD)])
+        body, wanted = text.split("\n", head.lines[0] - 1)[-1], range(columns or head.width)
+        if delimiter == " " or "_" in body or '"' in body:
+            return None
+        body = body if delimiter == "," else body.replace(",", ".")
+        for _ in range(2):
+            body = body.replace(2 * delimiter, f"{delimiter}nan{delimiter}")
+        body = body.replace(delimiter + "\n", delimiter + "nan\n") if delimiter in body[:_HEAD] else body
+        count = body.count("\n")
+        array = np.loadtxt(
+            io.BytesIO(body.encode()), delimiter=delimiter, comments=None, usecols=columns and wanted, ndmin=2
+        )
+    except (FileError, ValueError):
+        return None
+    if len(array) != count or array.shape[1] < len(wanted) or not np.isnan(array[:, len(wanted) :]).all():
+        return None
+    return Table(path, head.names, range(head.lines[0], head.lines[0] + count), head.rows, array)
+
+
+def _read_any(path: Path, text: str) -> tuple[Table, str]:
+    """The table, and its delimiter."""
+    with _stored.reading(path, "a text file"):
         lines = [(number, line) for number, line in _text.raw_lines(text) if line.strip(_text.BLANKS)]
         comments = {number for number, line in lines if _COMMENT.match(line)}
         last_lines = [line for number, line in lines[-_SAMPLE_ROWS:] if number not in comments]
-        rows = list(_split(lines, _delimiter(last_lines, [line for _, line in lines[:_SAMPLE_ROWS]])))
+        delimiter = _delimiter(last_lines, [line for _, line in lines[:_SAMPLE_ROWS]])
+        rows = list(_split(lines, delimiter))
     width = max((len(cells) for number, cells in rows[-_SAMPLE_ROWS:] if number not in comments), default=0)
     start = _first_data_row(rows, comments, width)
     if start is None:
@@ -66,7 +115,7 @@ def read_table(path: Path) -> Table:
     data = [(number, cells) for number, cells in rows[start:] if number not in comments]
     if long := next((number for number, cells in data if len(cells) > (len(names) or width)), None):
         raise FileError(f"{path}, line {long} has more cells than there are columns. Are commas used in numbers too?")
-    return Table(path, names, [number for number, _ in data], [cells for _, cells in data])
+    return Table(path, names, [number for number, _ in data], [cells for _, cells in data]), delimiter
 
 
 def _delimiter(last_lines: list[str], first_lines: list[str]) -> str:
@@ -116,3 +165,18 @@ def _first_data_row(rows: list[Row], comments: set[int], width: int) -> int | No
         if is_data and number not in comments:
             return index
     return None
+
+
+def read_records(path: Path, required: Sequence[str]) -> tuple[list[str], list[Row]]:
+    """A table of text: its names in lower case, and its rows, filled up. The header is the row with the `required` names."""
+    with _stored.reading(path, "a table"):
+        lines = [(number, line) for number, line in _text.raw_lines(read_text(path)) if line.strip(_text.BLANKS)]
+        for start, line in enumerate(lines[:_LONGEST_PREAMBLE]):
+            delimiter = max("\t;,|", key=line[1].count)
+            names = [re.sub(r"[\s-]+", "_", cell.lower()) for cell in next(_split([line], delimiter))[1]]
+            if set(required) <= set(names):
+                rows = list(_split([each for each in lines[start + 1 :] if not _COMMENT.match(each[1])], delimiter))
+                if long := next((number for number, cells in rows if len(cells) > len(names)), None):
+                    raise FileError(f"{path}, line {long} has more cells than there are columns")
+                return names, [(number, cells + [""] * (len(names) - len(cells))) for number, cells in rows]
+    raise FileError(f"{path} has no header that names the columns {', '.join(required)}")

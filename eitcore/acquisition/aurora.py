@@ -1,0 +1,45 @@
+"""The tables of the Aurora-BP study."""
+
+from pathlib import Path
+
+import numpy as np
+
+from eitcore._types import Array, FilePath
+from eitcore.errors import FileError
+from eitcore.io import _text
+from eitcore.io._tables import read_records
+
+_TEXT = {"pid", "phase", "measurement", "gender", "bp_cuff_arm", "aurora_size", "waveform_file_path"}
+
+
+def read_aurora_table(path: FilePath) -> dict[str, Array]:
+    """participants.tsv, features.tsv or a measurements_*.tsv, by column, in the study's own units.
+
+    Numbers are floats with NaN where they are missing, and `date_time` is datetime64. `waveform_file_path`
+    is made absolute for `read_traces`, or is empty; it may not leave the table's folder.
+    """
+    location = Path(path)
+    names, rows = read_records(location, ["pid"])
+    root, table = location.resolve().parent, {}
+
+    def convert(name: str, cell: str) -> object:
+        if name == "date_time":
+            return np.datetime64(cell.replace(" ", "T"), "s")
+        if name == "waveform_file_path" and cell:
+            if not (place := (root / cell.replace("\\", "/")).resolve()).is_relative_to(root):
+                raise ValueError
+            return str(place)
+        return cell if name in _TEXT else np.nan if cell.lower() in ("", "na") else _text.number(cell)
+
+    for column, name in enumerate(names):
+        values = []
+        for line, cells in rows:
+            try:
+                values.append(convert(name, cells[column]))
+            except ValueError:
+                due = {"date_time": "a time as 2020-01-31 12:00:00", "waveform_file_path": "a path inside its folder"}
+                raise FileError(
+                    f"{path}, line {line}: {name} must be {due.get(name, 'a number')}, not {cells[column][:40]!r}"
+                ) from None
+        table[name] = np.array(values)
+    return table

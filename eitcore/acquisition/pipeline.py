@@ -1,0 +1,202 @@
+"""From a bioimpedance and a reference recording to a dataset of beats."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eitcore import _checks
+from eitcore._atomic import check_destination
+from eitcore._linalg.threads import threads_for
+from eitcore._types import Array, FilePath
+from eitcore._units import MMHG
+from eitcore.acquisition import _impedance, _rules, _segmentation
+from eitcore.acquisition._packing import Packed
+from eitcore.acquisition.alignment import Alignment, AlignmentError, align, pulse_arrival
+from eitcore.acquisition.dataset import PARTS, BeatDataset, write_dataset
+from eitcore.acquisition.detection import find_beats
+from eitcore.acquisition.filters import filtered
+from eitcore.acquisition.presets import Preset, checked_preset
+from eitcore.acquisition.reading import read_traces
+from eitcore.acquisition.traces import Trace, Traces
+from eitcore.errors import InputError, warn
+from eitcore.inverse import DifferenceImager
+from eitcore.io._formats import refuse_to_replace_recording
+from eitcore.io.results import HDF5_SUFFIXES
+
+
+def make_beats(
+    impedance: FilePath,
+    reference: FilePath,
+    out: FilePath,
+    *,
+    preset: str | Preset = "ring",
+    figure: FilePath | None = None,
+    ring: float | None = None,
+    imager: DifferenceImager | None = None,
+    channels: Sequence[str] | None = None,
+    pressure: str | None = None,
+    offset: float | None = None,
+    max_offset: float | None = None,
+    reading: Mapping[str, Any] | None = None,
+    notes: Mapping[str, Any] | None = None,
+) -> BeatDataset:
+    """Filter, align, cut and judge two recordings, and write the beats to the HDF5 file `out`.
+
+    Raises `AlignmentError` if they do not clearly show the same heartbeats.
+
+    Parameters
+    ----------
+    impedance : an EIT recording as `read` takes it, or signals as `read_traces` does.
+    reference : signals with an arterial pressure, and best an ECG.
+    preset : "ring", "watch", "wristband" or your own `Preset`.
+    figure : where to draw the alignment and the yield (.png, .pdf or .svg).
+    ring, imager : the ring size, or any imager, for the images. Eight electrodes get size 9.5 by default.
+    channels, pressure : the names of those signals, where they are not clear.
+    offset : in s, to add to the impedance's times in place of an alignment; 0 for one clock.
+    max_offset : the most in s that the alignment may find.
+    reading : options for the reader of `impedance`, such as `frequency`; `rate` is for any text without times.
+    notes : anything that JSON can hold, kept in the dataset's `settings`.
+    """
+    rules, options = checked_preset(preset), dict(reading or {})
+    check_destination(out, HDF5_SUFFIXES, "out")
+    if figure is not None:
+        check_destination(figure, (".png", ".pdf", ".svg"), "figure")
+    if imager is not None:
+        _checks.instance("imager", imager, DifferenceImager)
+        if ring is not None:
+            raise InputError("give either ring or imager")
+    traces = read_traces(reference)
+    if traces.format == "text" and "rate" in options:
+        traces = read_traces(reference, rate=options["rate"])
+    raw = traces.pick("pressure", pressure)
+    device = _impedance.load(
+        Path(impedance), [channels] if isinstance(channels, str) else channels, ring, imager, options
+    )
+    for source in (Path(impedance), traces.path):
+        refuse_to_replace_recording(out, source)
+    settings = {
+        "impedance": Path(impedance).resolve().name,
+        "reference": traces.path.resolve().name,
+        "notes": dict(notes or {}),
+    }
+    with threads_for(0):
+        return process(device, traces, raw, rules, Path(out), figure, offset, max_offset, settings)
+
+
+def process(
+    device: _impedance.Impedance,
+    traces: Traces,
+    raw: Trace,
+    preset: Preset,
+    out: Path,
+    figure: FilePath | None,
+    offset: float | None,
+    max_offset: float | None,
+    settings: dict[str, Any],
+) -> BeatDataset:
+    """Everything after the reading."""
+    pressure = replace(raw, values=filtered(raw.values, raw.rate, high=preset.pressure_cutoff, order=preset.order))
+    pulse = Trace(device.pulse(), device.rate, device.start)
+    beats, edges = _beats(raw, "pressure"), _beats(pulse, "impedance")
+    for name, found in ((settings["reference"], beats), (settings["impedance"], edges)):
+        if len(found) < 3:
+            raise InputError(f"{name} shows no heartbeats")
+    if offset is None:
+        try:
+            alignment, through = _aligned(traces, beats, edges, device.ppg, preset, max_offset)
+        except AlignmentError as cause:
+            raise AlignmentError(
+                f"{settings['impedance']} and {settings['reference']}: {cause}. If you know the offset, give it"
+            ) from None
+    else:
+        alignment, through = Alignment(_checks.finite("offset", offset)), "given"
+    cuts = _segmentation.find_cuts(pressure, beats, pulse, edges, alignment, preset)
+    if not (count := len(cuts.is_paired)):
+        raise InputError(
+            f"{settings['impedance']} and {settings['reference']} share no beat at an offset of {alignment.offset:g} s"
+        )
+
+    columns = len(device.names) * (1 + np.iscomplexobj(device.changes))
+    parts, swings = (
+        {part: Packed.empty(count, preset.samples, columns) for part in PARTS},
+        np.zeros((count, len(device.names))),
+    )
+    for own, high, low in _segmentation.channel_beats(device, cuts, edges, preset):
+        parts["high"].fill(own.start, high)
+        parts["low"].fill(own.start, low)
+        swings[:, own] = np.ptp((high + low).real, axis=1)
+    swings[:, device.unused] = 0
+    if preset.resistance_swing and not device.ohms:
+        warn(f"{settings['impedance']} has no unit of ohms and no current, so the rule on its swing is not applied")
+
+    waves, pulses = (
+        cuts.sample(pressure, preset.samples, True),
+        np.nan_to_num(cuts.sample(pulse, preset.samples, False)),
+    )
+    found_so_far = {
+        "gap": _segmentation.touches(np.isnan(pulse.values), pulse.rate, pulse.start, cuts.impedance)
+        | _segmentation.touches(np.isnan(pressure.values), pressure.rate, pressure.start, cuts.pressure),
+        "unpaired": ~cuts.is_paired,
+        "calibration": _calibrating(traces, cuts.pressure),
+    }
+    durations, largest = np.diff(cuts.impedance)[:, 0], swings.max(axis=1) * device.ohms if device.ohms else None
+    arrays = {
+        "pressure_mmhg": (waves / MMHG).astype(np.float32),
+        "pulse": pulses.astype(np.float32),
+        "features": np.column_stack([durations, durations * pulses.argmax(axis=1) / (preset.samples - 1)]),
+        "times": cuts.pressure,
+        "impedance_times": cuts.impedance,
+        "flags": _rules.judge(preset, waves, pulses, durations, largest, found_so_far),
+        "level": device.level,
+    }
+    settings = settings | {"preset": asdict(preset), "alignment": asdict(alignment), "aligned_through": through}
+    settings |= {"loose_electrodes": list(device.loose), "rate": device.rate}
+    if figure is not None:  # First, so that a dataset on disk means that all is done.
+        from eitcore.acquisition._report import save_report
+
+        save_report(figure, settings, arrays, pressure, beats, pulse, edges, alignment)
+    write_dataset(out, arrays, parts, device.names, device.unit, device.imager, settings)
+    return BeatDataset(out)
+
+
+def _beats(trace: Trace, kind: str) -> Array:
+    return trace.start + find_beats(trace.values, trace.rate, kind)
+
+
+def _aligned(
+    traces: Traces, beats: Array, edges: Array, ppg: Trace | None, preset: Preset, max_offset: float | None
+) -> tuple[Alignment, str]:
+    """The alignment that puts the impedance's edges on the pressure's, and the signal that it went through."""
+    names = traces.names_of(preset.through) if preset.through != "pressure" else []
+    if preset.through == "ppg":  # One graphene trial holds both devices' PPG.
+        names = [name for name in traces if name == "FinapresPPG"] or names
+    if names and (preset.through == "ecg" or ppg is not None):
+        marks = _beats(traces[names[0]], preset.through)
+        try:
+            found = align(
+                marks,
+                _beats(ppg, "ppg") if ppg and preset.through == "ppg" else edges,
+                cost=preset.cost,
+                max_offset=max_offset,
+            )
+            # The pulse arrival: an R wave comes before the pressure's edge, and the impedance's near it.
+            delay = (
+                pulse_arrival(marks, beats)
+                if preset.through == "ecg"
+                else pulse_arrival(found.to_reference(edges) - 0.25, beats) - 0.25
+            )
+            return replace(found, offset=found.offset + delay), preset.through
+        except InputError as cause:
+            warn(f"the alignment through the {preset.through.upper()} failed, so the pressure is used: {cause}")
+    return align(beats, edges, cost=preset.cost, max_offset=max_offset), "pressure"
+
+
+def _calibrating(traces: Traces, ends: Array) -> Array:
+    """Finapres marks the beats during which it calibrates itself."""
+    if "PhysioCalActive" not in traces:
+        return np.zeros(len(ends), bool)
+    flag = traces["PhysioCalActive"]
+    return _segmentation.touches(flag.values > 0, flag.rate, flag.start, ends + np.array([1, -2]) / flag.rate)
