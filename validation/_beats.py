@@ -10,6 +10,7 @@ import numpy as np
 
 from eitcore import _extras
 from eitcore._types import Array
+from eitcore._units import MMHG
 from eitcore.acquisition import (
     AlignmentError,
     Trace,
@@ -43,10 +44,7 @@ def run(data: Path | None) -> Iterator[Check]:
     records = [load(header) for header in headers]
     yield from detection(records, chests)
     yield from alignment(records)
-    usable = sorted(
-        records,
-        key=lambda record: -min(0.995, agreement(record.beats["ecg"], record.beats["pressure"])) * _variation(record),
-    )
+    usable = sorted(records, key=_suitability, reverse=True)
     with tempfile.TemporaryDirectory() as folder:
         yield from _cohort.run([record.traces for record in usable[:2]], Path(folder))
 
@@ -75,7 +73,7 @@ def agreement(reference: Array, found: Array) -> float:
 
 def detection(records: list[Record], chests: list[Path]) -> Iterator[Check]:
     references = [_wfdb_beats(record.traces["ecg"]) for record in records]
-    for kind, relation in (("pressure", ">="), ("ecg", ">="), ("ppg", "vs")):
+    for kind in ("pressure", "ecg", "ppg"):
         scores = [
             agreement(own, record.beats[kind])
             for own, record in zip(references, records, strict=True)
@@ -86,10 +84,10 @@ def detection(records: list[Record], chests: list[Path]) -> Iterator[Check]:
             float(np.median(scores)),
             0.98,
             "wfdb's XQRS",
-            relation,
-        )  # type: ignore[arg-type]
+            "vs" if kind == "ppg" else ">=",
+        )
     for path in chests:
-        if np.ndim(signals := load_variables(path).get("ecg_icg")) != 2:
+        if np.ndim(signals := load_variables(path).get("ecg_icg", ())) != 2:
             raise FileError(f"{path} has no matrix ecg_icg")
         ecg, slope = np.transpose(signals)
         score = agreement(_wfdb_beats(Trace(1e-3 * ecg, 1000.0)), find_beats(slope, 1000, "impedance"))
@@ -128,11 +126,16 @@ def alignment(records: list[Record]) -> Iterator[Check]:
     pairs = [(first, second) for gap in (1, 2, 3) for first, second in zip(ordered, ordered[gap:], strict=False)]
     for first, second in pairs:
         try:
-            accepted += bool(align(first.beats["ecg"], second.beats["pressure"]))
+            align(first.beats["ecg"], second.beats["pressure"])
         except AlignmentError:
             continue
+        accepted += not _share_samples(first.traces["pressure"], second.traces["pressure"])
     yield Check(
-        f"other records of the nearest heart rates: accepted, of {len(pairs)}", accepted, 0, "different people", "=="
+        f"other records of the nearest heart rates: accepted, of {len(pairs)}",
+        accepted,
+        0,
+        "unless they overlap in time",
+        "==",
     )
 
 
@@ -167,10 +170,28 @@ def _own_delay(waves: Array, pulses: Array) -> float:
         match = spearmanr(np.diff(waves)[both], np.diff(waves + errors)[both])[0] if both.sum() > 10 else -1
         return match * both.mean(), float(np.median(errors[is_pair])) if is_pair.any() else delay
 
-    return max(map(at, np.arange(pulse_arrival(waves, pulses), 2, np.median(np.diff(waves)))))[1]
+    return max(map(at, np.arange(0.1, 2, 0.03)))[1]
 
 
-def _variation(record: Record) -> float:
-    """Favours a sinus rhythm with some variation, and a pressure within the ring paper's rules."""
-    change, level = np.median(abs(np.diff(record.beats["ecg"], 2))), np.nanmedian(record.traces["pressure"].values)
-    return float(0.005 < change < 0.05 and 9e3 < level < 1.5e4) + 0.5
+def _share_samples(first: Trace, second: Trace) -> bool:
+    """Whether two records hold the same stretch of one patient, as v540s and v541l do: 20 s alike in every detail."""
+    from scipy.signal import correlate
+
+    whole, other, size = (
+        np.nan_to_num(np.diff(first.values)),
+        np.nan_to_num(np.diff(second.values)),
+        round(20 * first.rate),
+    )
+    powers = correlate(whole**2, np.ones(size), "valid").clip(1e-9)
+    parts = other[: len(other) // size * size].reshape(-1, size)
+    return any(
+        (correlate(whole, part, "valid") / np.sqrt(powers * (part @ part) + 1e-9)).max() > 0.999 for part in parts
+    )
+
+
+def _suitability(record: Record) -> float:
+    """For the simulated ring: a rhythm with some variation, and a pressure within the ring paper's rules."""
+    low, high = np.nanquantile(record.traces["pressure"].values, [0.02, 0.98]) / MMHG
+    is_varied = 0.005 < np.median(abs(np.diff(record.beats["ecg"], 2))) < 0.05
+    is_normal = low > 45 and 95 < high < 180 and high - low < 90
+    return float(is_varied) + float(is_normal) + agreement(record.beats["ecg"], record.beats["pressure"])

@@ -79,7 +79,8 @@ def on_a_cluster(manifest: Path, folder: Path, names: list[str]) -> Iterator[Che
         cluster.get_client() as client,
         ThreadPoolExecutor(1) as pool,
     ):
-        processes, busy = client.run(os.getpid), []
+        busy: list[str] = []
+        processes = client.run(os.getpid)
         running = pool.submit(make_cohort, manifest, folder / "cluster", scheduler=cluster.scheduler_address)
         while not (busy or running.done()):
             time.sleep(0.05)
@@ -110,5 +111,5 @@ def _are_equal(first: BeatDataset, second: BeatDataset) -> bool:
         for each in (first, second)
     ]
     return first.settings == second.settings and all(
-        np.array_equal(*pair, equal_nan=True) for pair in zip(*arrays, strict=True)
+        np.array_equal(a, b, equal_nan=True) for a, b in zip(*arrays, strict=True)
     )

@@ -18,7 +18,7 @@ def ring_potentials(phantom: Phantom, pressure: Trace, times: Array) -> Array:
     signals = Chain().run_recording(pressure.values, pressure.rate)
     conductivity, radius = resampled(np.column_stack([signals.conductivity, signals.radius]), pressure.rate, times).T
     options = {"conductivity": conductivity, "dilation": radius / radius.mean() - 1}
-    return phantom.record(**options, current=_CURRENT, noise=_NOISE).potentials  # type: ignore[arg-type]
+    return phantom.record(**options, current=_CURRENT, noise=_NOISE).potentials
 
 
 def write_ring(folder: Path, potentials: Array, drives: Array) -> Path:

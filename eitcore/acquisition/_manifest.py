@@ -18,7 +18,7 @@ _REQUIRED, _NUMBERS, _WORDS = (
 
 @dataclass(frozen=True)
 class Entry:
-    """`options` are arguments of `make_beats`, and `notes` the row's other cells. `fault` says what is wrong with it."""
+    """`options` are arguments of `make_beats`, and `notes` the row's other cells. `fault` is what is wrong."""
 
     name: str
     impedance: Path

@@ -27,13 +27,14 @@ def save_report(
 ) -> None:
     figure, clean, mapped = new_figure(8.3, 10.5), arrays["flags"] == 0, alignment.to_reference(edges)
     figure.set_dpi(130)
-    rows = [["intervals"] * 3, ["errors"] * 3, ["excerpt"] * 3, ["levels"] * 3, ["pressure", "pulse", "reasons"]]
+    rows: Any = [["intervals"] * 3, ["errors"] * 3, ["excerpt"] * 3, ["levels"] * 3, ["pressure", "pulse", "reasons"]]
     panels, starts = figure.subplot_mosaic(rows, height_ratios=[1, 0.8, 1, 1, 1.3]), arrays["times"][:, 0]
     found = (
         ""
         if settings["aligned_through"] == "given"
         else (
-            f", drift {1e6 * alignment.drift:.0f} ppm, confidence {alignment.confidence:.1f}, through the {settings['aligned_through']}"
+            f", drift {1e6 * alignment.drift:.0f} ppm, confidence {alignment.confidence:.1f}, "
+            f"through the {settings['aligned_through']}"
         )
     )
     figure.suptitle(

@@ -26,7 +26,7 @@ REASONS = (
 def judge(
     preset: Preset, pressure: Array, pulse: Array, durations: Array, swings: Array | None, found: dict[str, Array]
 ) -> Array:
-    """(beats,) bits of `REASONS`, from (beats, samples) pressure in Pa and impedance pulse, and those already `found`."""
+    """(beats,) bits of `REASONS`, from (beats, samples) pressure in Pa and impedance pulse, and those `found`."""
 
     def outside(values: Array, limits: tuple[float, float] | None) -> Array | bool:
         return limits is not None and (values < limits[0]) | (values > limits[1])

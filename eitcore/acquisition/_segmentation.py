@@ -30,7 +30,8 @@ class Cuts:
         return resampled(trace.values, trace.rate, self.times(samples, of_pressure) - trace.start)
 
     def times(self, samples: int, of_pressure: bool) -> Array:
-        return np.linspace(*(self.pressure if of_pressure else self.impedance).T, samples, axis=1)
+        starts, ends = (self.pressure if of_pressure else self.impedance).T
+        return np.asarray(np.linspace(starts, ends, samples, axis=1))
 
 
 def find_cuts(

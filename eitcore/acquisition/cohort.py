@@ -128,7 +128,8 @@ def _fingerprint(entry: Entry, options: dict[str, Any]) -> str:
             return asdict(value)
         return hashlib.sha256(value.matrix.tobytes()).hexdigest() if hasattr(value, "matrix") else repr(value)
 
-    settings = options | {"preset": checked_preset(options.get("preset", "ring"))}
+    settings = {name: value for name, value in options.items() if value is not None and value != {}}
+    settings["preset"] = checked_preset(options.get("preset", "ring"))
     digest = hashlib.sha256(json.dumps([settings, entry.notes], sort_keys=True, default=plain).encode())
     for source in (entry.impedance, entry.reference):
         # A file can have companions that start as it does: a WFDB record's, a trial's or an export's.
@@ -138,7 +139,7 @@ def _fingerprint(entry: Entry, options: dict[str, Any]) -> str:
         files = source.rglob("*") if source.is_dir() else source.parent.glob(f"{glob.escape(start or source.stem)}*")
         total = 0
         for file in files:
-            if file.suffix.lower() not in (".png", ".json") and file.name != f"{entry.name}.h5" and file.name[0] != ".":
+            if file == source or (file.suffix.lower() not in (".png", ".json", ".h5") and file.name[0] != "."):
                 state = file.stat()
                 total += int.from_bytes(
                     hashlib.blake2b(

@@ -29,7 +29,7 @@ Rows = ArrayLike | slice
 
 
 class BeatDataset(Immutable):
-    """Paired beats of pressure and bioimpedance, from a file that `make_beats` wrote. Channels stay on disk until asked for.
+    """Paired beats of pressure and bioimpedance, as `make_beats` stored them. Channels stay on disk until asked for.
 
     Attributes
     ----------
@@ -79,7 +79,8 @@ class BeatDataset(Immutable):
         return len(self.mask)
 
     def __repr__(self) -> str:
-        return f"BeatDataset({self.path.name!r}, {self.mask.sum()} of {len(self)} beats clean, {len(self.channels)} channels)"
+        counts = f"{self.mask.sum()} of {len(self)} beats clean, {len(self.channels)} channels"
+        return f"BeatDataset({self.path.name!r}, {counts})"
 
     def reasons(self, beat: int) -> list[str]:
         """Why a beat is not clean."""

@@ -42,6 +42,7 @@ def find_beats(signal: ArrayLike, rate: float, kind: str = "pressure") -> Array:
         whole = systolic_sign(whole, rate) * filtered(whole, rate, low=0.5, order=2)
     stride = max(1, int(rate // 100))
     slope = np.gradient(filtered(whole, rate, high=_TOP[kind], order=2))[::stride]
+    slope -= max(0.0, float(np.median(slope)))  # A drifting line is no edge.
     return _pulses(slope, rate / stride, gaps[::stride], kind == "pressure")
 
 
@@ -173,7 +174,7 @@ def _chosen(times: Array, shares: Array, sure: float) -> Array:
             if len(inner) and shares[best := int(inner[shares[inner].argmax()])] > sure / 3:
                 found.append(best)
                 holes += [(first, best), (best, last)]
-    return times[np.sort(found)]
+    return np.asarray(times[np.sort(found)])
 
 
 def find_feet(values: Array, rate: float, beats: Array, by_curvature: bool) -> Array:

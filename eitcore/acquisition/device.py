@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from eitcore import _checks, _extras
 from eitcore._types import Array
@@ -31,6 +32,7 @@ class SciospecDevice:
     ----------
     port : such as "/dev/ttyACM0" or "COM3".
     electrodes, inject, measure : as for `Protocol.skip`. The defaults are the ring's.
+    drives : (S, 2) any other injections, in place of `inject`.
     current, frequency, frame_rate : in A, Hz and frames/s. Whether a current is safe for a person is yours to check.
 
     Attributes
@@ -46,15 +48,20 @@ class SciospecDevice:
         electrodes: int = 8,
         inject: int = 2,
         measure: int = 1,
+        drives: ArrayLike | None = None,
         current: float = 1e-3,
         frequency: float = 50e3,
         frame_rate: float = 50.0,
     ) -> None:
-        self.port, self.protocol = (
-            str(port),
-            Protocol.skip(_checks.whole("electrodes", electrodes, 4, 128), inject, measure),
+        count, self.port = _checks.whole("electrodes", electrodes, 4, 128), str(port)
+        pairs = skip_pairs(count, inject, "inject") if drives is None else drives
+        self.drives, self.current = (
+            _checks.index_table("drives", pairs, 2, count, of="electrode"),
+            _checks.positive("current", current),
         )
-        self.drives, self.current = skip_pairs(electrodes, inject, "inject"), _checks.positive("current", current)
+        every = Protocol._from_drives(self.drives, count, measure)
+        self._rows = every._wanted(False, 0)
+        self.protocol = every.select(self._rows)
         if self.current > _MOST_CURRENT:
             raise InputError(f"current must be in A and at most {_MOST_CURRENT:g}, not {current:g}")
         self.frequency, self.frame_rate = (
@@ -129,8 +136,8 @@ class SciospecDevice:
 
     def voltages(self, frame: Frame) -> Array:
         """(M,) of the channels of `protocol`."""
-        source, _, plus, minus = self.protocol.channels.T
-        return np.asarray(frame.potentials[source, plus] - frame.potentials[source, minus])
+        drive, (plus, minus) = self._rows // self.protocol.electrodes, self.protocol.channels[:, 2:].T
+        return np.asarray(frame.potentials[drive, plus] - frame.potentials[drive, minus])
 
     def _command(self, name: str, data: bytes) -> None:
         self._serial.write(data)

@@ -88,7 +88,7 @@ PRESETS = MappingProxyType(
     {
         "ring": Preset(),
         **{name: Preset(**_NO_RULES | own) for name, own in (("watch", _WATCH), ("wristband", _WRISTBAND))},
-    }  # type: ignore[arg-type]
+    }
 )
 
 

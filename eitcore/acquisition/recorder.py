@@ -38,6 +38,6 @@ class Recorder:
             scratch.replace(self.folder / f"{name}.eit")
         except OSError as cause:
             raise FileError(
-                f"cannot write into {self.folder}: {os.strerror(cause.errno or 0)}. The {self.count} frames so far are whole"
+                f"cannot write into {self.folder}: {os.strerror(cause.errno or 0)}. Earlier frames are whole"
             ) from cause
         self.count += 1

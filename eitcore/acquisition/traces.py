@@ -92,7 +92,7 @@ class Traces(Mapping[str, Trace]):
         return next((found for tier in marks if (found := [name for name in names if tier & set(words(name))])), [])
 
     def pick(self, kind: str, name: str | None = None) -> Trace:
-        """The one signal of a kind, or that of `name` in any letter case. A pressure without a unit is taken as mmHg."""
+        """The one signal of a kind, or that of `name` in any letter case. A pressure with no unit is in mmHg."""
         found = self.names_of(kind) if name is None else [each for each in self if each.lower() == name.strip().lower()]
         if name is None and not found and len(self) == 1 and kind == "pressure":
             found = list(self)

@@ -65,7 +65,8 @@ class WireDecoder:
         """The frames that these bytes complete. The last message waits for one more byte, or for an empty `data`."""
         if not isinstance(data, bytes | bytearray | memoryview):
             raise InputError(f"data must be bytes, not {type(data).__name__}")
-        buffer, at, frames = self._buffer + data, 0, []
+        frames: list[Frame] = []
+        buffer, at = self._buffer + data, 0
         while len(buffer) - at >= 2:
             if buffer[at : at + 2] not in _OPENINGS:
                 at, self.skipped = at + 1, self.skipped + 1

@@ -24,8 +24,8 @@ def validate(
         list[str] | None,
         typer.Argument(
             metavar="[SUITE]...",
-            help="resistor, eidors, horse, tank, womersley, wrist, sobol, phantom, hand, ktc2023, kit4, robustness, beats. "
-            "Default: all.",
+            help="resistor, eidors, horse, tank, womersley, wrist, sobol, phantom, hand, ktc2023, kit4, "
+            "robustness, beats. Default: all.",
         ),
     ] = None,
     data: Annotated[Path | None, typer.Option(metavar="DIR", help="Folder of real recordings.")] = None,

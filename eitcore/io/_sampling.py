@@ -71,11 +71,11 @@ def even_column(
     times = seconds(table, clock) * (time_unit or stated)
     if not np.isfinite(times).all():
         raise FileError(
-            f"{path}, line {table.lines[np.argmin(np.isfinite(times))]} has no time. Mend it, or give --rate"
+            f"{path}, line {table.lines[int(np.isfinite(times).argmin())]} has no time. Mend it, or give --rate"
         )
     steps = np.diff(times)
     if not len(steps) or not (steps > 0).all():
-        line = table.lines[np.argmin(steps > 0) + 1 if len(steps) else 0]
+        line = table.lines[int(np.argmin(steps > 0)) + 1 if len(steps) else 0]
         raise FileError(f"{path}, line {line}: the times must rise from row to row. Mend them, or give --rate")
     step, span = float(np.median(steps)), times[-1] - times[0]
     if step > _LONGEST_STEP * 1.001:
@@ -85,7 +85,7 @@ def even_column(
     if np.abs(times - np.linspace(times[0], times[-1], len(times))).max() <= 0.5 * step:  # Even, but for rounding.
         return values, float(f"{len(steps) / span:.9g}"), float(times[0])
     if span / step > _MOST_SAMPLES:
-        raise FileError(f"{path}, line {table.lines[steps.argmax() + 1]}: the time jumps by {steps.max():g} s")
+        raise FileError(f"{path}, line {table.lines[int(steps.argmax()) + 1]}: the time jumps by {steps.max():g} s")
     even = times[0] + step * np.arange(round(span / step) + 1)
     rows = np.interp(even, times, np.arange(len(times))).round(6)  # Rounded, so that a NaN does not spread.
     in_gap = (rows % 1 > 0) & (steps[rows.astype(int).clip(max=len(steps) - 1)] > _LONGEST_STEP * 1.001)

@@ -75,7 +75,7 @@ def read_table(path: Path, text: str | None = None, columns: int | None = None) 
 
 def _read_plain(path: Path, text: str, columns: int | None) -> Table | None:
     """Many times faster and smaller, if after the head every line is a row of numbers or empty cells."""
-    text = text.replace("\r\n", "\n").rstrip() + "\n"
+    text = text.replace("\r\n", "\n").rstrip("\n") + "\n"
     try:
         head, delimiter = _read_any(path, text[: text.rfind("\n", 0, _HEAD)])
         body, wanted = text.split("\n", head.lines[0] - 1)[-1], range(columns or head.width)
@@ -168,7 +168,7 @@ def _first_data_row(rows: list[Row], comments: set[int], width: int) -> int | No
 
 
 def read_records(path: Path, required: Sequence[str]) -> tuple[list[str], list[Row]]:
-    """A table of text: its names in lower case, and its rows, filled up. The header is the row with the `required` names."""
+    """A table of text: its names in lower case, and its rows, filled up. The header has the `required` names."""
     with _stored.reading(path, "a table"):
         lines = [(number, line) for number, line in _text.raw_lines(read_text(path)) if line.strip(_text.BLANKS)]
         for start, line in enumerate(lines[:_LONGEST_PREAMBLE]):
