@@ -53,7 +53,7 @@ def test_sessions(tmp_path, record_property):
             assert drift == pytest.approx(1e-4, abs=1e-5)
             record_property(
                 f"{minutes} minutes, {3000 * minutes:,} frames",
-                f"reading {reading:.1f} s, all after it {rest:.1f} s ({rest / reading:.2f} x; target 1), {peak:.0f} MiB, "
-                f"{(folder / 'a.h5').stat().st_size / count / 1e3:.1f} kB for each of {count:.0f} beats",
+                f"reading {reading:.1f} s, all after it {rest:.1f} s ({rest / reading:.2f} x; target 1), "
+                f"{peak:.0f} MiB, {(folder / 'a.h5').stat().st_size / count / 1e3:.1f} kB for each of {count:.0f} beats",
             )
             shutil.rmtree(folder)

@@ -4,14 +4,17 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from eitcore._types import Array, FilePath
 from eitcore.acquisition._rules import REASONS
 from eitcore.acquisition.alignment import Alignment, nearest
 from eitcore.acquisition.traces import Trace
-from eitcore.plot._parts import finish_axes, new_figure, save_figure
+from eitcore.plot._parts import finish_axes, save_figure
 
 _PRESSURE, _IMPEDANCE, _REJECTED = "#b2182b", "#2166ac", "#bbbbbb"
+# Fixed, which halves the time to draw.
+_MARGINS = {"left": 0.1, "right": 0.98, "top": 0.92, "bottom": 0.05, "hspace": 0.42, "wspace": 0.6}
 _EXCERPT, _MOST_DRAWN = 8.0, 60
 
 
@@ -25,10 +28,12 @@ def save_report(
     edges: Array,
     alignment: Alignment,
 ) -> None:
-    figure, clean, mapped = new_figure(8.3, 10.5), arrays["flags"] == 0, alignment.to_reference(edges)
-    figure.set_dpi(130)
+    figure, clean, mapped = Figure((8.3, 10.5), 120), arrays["flags"] == 0, alignment.to_reference(edges)
     rows: Any = [["intervals"] * 3, ["errors"] * 3, ["excerpt"] * 3, ["levels"] * 3, ["pressure", "pulse", "reasons"]]
-    panels, starts = figure.subplot_mosaic(rows, height_ratios=[1, 0.8, 1, 1, 1.3]), arrays["times"][:, 0]
+    panels, starts = (
+        figure.subplot_mosaic(rows, height_ratios=[1, 0.8, 1, 1, 1.3], gridspec_kw=_MARGINS),
+        arrays["times"][:, 0],
+    )
     found = (
         ""
         if settings["aligned_through"] == "given"

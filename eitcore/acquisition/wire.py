@@ -81,6 +81,8 @@ class WireDecoder:
                 self.statuses = [*self.statuses[-99:], buffer[at + 2]]
             elif not (is_closed and self._take(buffer[at + 2 : end - 1], frames)):
                 at, self.skipped = at + 1, self.skipped + 1
+                if is_data:  # What follows may look like the rest of this frame, and be of a later one.
+                    self._parts = []
                 continue
             at = end
         self._buffer = buffer[at:]
@@ -95,7 +97,7 @@ class WireDecoder:
                 return False
         following = (self._position + 1) % len(self._expected)
         position = following if self._expected[following] == own else self._expected.index(own)
-        is_late = bool(self._stamps) and (stamp - self._stamps[0]) % 2**32 > 1e3 / self._rate + 1
+        is_late = bool(self._stamps) and (stamp - self._stamps[-1]) % 2**32 > max(1, 750 / self._rate)
         if position <= self._position or is_late:  # A new frame has begun.
             self._incomplete += bool(self._stamps)
             self._parts, self._stamps = [], []
