@@ -23,6 +23,8 @@ def pytest_runtest_setup(item):
 
 
 def pytest_sessionfinish(session):
+    if hasattr(session.config, "workerinput"):  # The process that started this one counts for all.
+        return
     skipped = session.config.pluginmanager.get_plugin("terminalreporter").stats.get("skipped")
     if skipped and os.environ.get("EITCORE_FORBID_SKIPS"):
         print(f"\n{len(skipped)} skips count as failures, because EITCORE_FORBID_SKIPS is set")

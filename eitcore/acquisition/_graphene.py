@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from eitcore.acquisition.traces import Trace, in_si
+from eitcore.acquisition.traces import Trace, in_si, split_unit
 from eitcore.errors import FileError
 from eitcore.io import _sampling
 from eitcore.io._tables import Table, read_table
@@ -41,7 +41,7 @@ def loaders(files: dict[str, Path]) -> dict[str, Callable[[], Trace]]:
 
 def _column(table: Table, name: str, unit: str, rate: float) -> Trace:
     """The set does not state the unit of its times, so the known rate decides it."""
-    names = [title.lower() for title in table.names]
+    names = [re.sub(r"[\W_]", "", split_unit(title)[0]).lower() for title in table.names]
     if name.lower() not in names or (clock := _sampling.clock_column(table)) is None:
         raise FileError(f"{table.path} lacks the column time or {name}")
     times = table.numbers(clock)

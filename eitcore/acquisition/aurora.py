@@ -20,7 +20,7 @@ def read_aurora_table(path: FilePath) -> dict[str, Array]:
     """
     location = Path(path)
     names, rows = read_records(location, ["pid"])
-    root, table = location.resolve().parent, {}
+    root, table, texts = location.resolve().parent, {}, set(_TEXT)
 
     def convert(name: str, cell: str) -> object:
         if name == "date_time":
@@ -29,9 +29,15 @@ def read_aurora_table(path: FilePath) -> dict[str, Array]:
             if not (place := (root / cell.replace("\\", "/")).resolve()).is_relative_to(root):
                 raise ValueError
             return str(place)
-        return cell if name in _TEXT else np.nan if cell.lower() in ("", "na") else _text.number(cell)
+        return cell if name in texts else np.nan if cell.lower() in ("", "na", "n/a") else _text.number(cell)
 
+    if lone := next((line for line, cells in rows if len(names) > 2 and sum(map(bool, cells)) < 2), None):
+        raise FileError(f"{path}, line {lone} has only one cell, so it is no row of the table")
     for column, name in enumerate(names):
+        if not any(cell[:1] in "+-.0123456789" for cell in {cells[column] for _, cells in rows} - {""}) and any(
+            cells[column] for _, cells in rows
+        ):
+            texts.add(name)  # A column of the user's own.
         values = []
         for line, cells in rows:
             try:

@@ -1,6 +1,7 @@
 """Named signals of one recording."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -120,6 +121,7 @@ def in_si(values: Array, rate: float, start: float, unit: str) -> Trace:
 
 def split_unit(title: str) -> tuple[str, str]:
     """A column's name and unit, from forms such as "BP (mmHg)", "ECG [mV]", "Z/ohm" and "bp_mmHg"."""
+    title = unicodedata.normalize("NFKC", title)
     if match := re.fullmatch(r"(.+?)\s*[\[(]+\s*(.*?)\s*[\])]+", title):
         return match[1], match[2]
     match = re.fullmatch(r"(.+?)[\s_/,]+(mm[ _]?hg|k?pa|mbar|[mµμu]v|(?:m|milli|k)?(?:ohms?|Ω))", title, re.IGNORECASE)

@@ -79,7 +79,7 @@ def _read_plain(path: Path, text: str, columns: int | None) -> Table | None:
     try:
         head, delimiter = _read_any(path, text[: text.rfind("\n", 0, _HEAD)])
         body, wanted = text.split("\n", head.lines[0] - 1)[-1], range(columns or head.width)
-        if delimiter == " " or "_" in body or '"' in body:
+        if delimiter == " " or "\r" in text or "_" in body or '"' in body:
             return None
         body = body if delimiter == "," else body.replace(",", ".")
         for _ in range(2):
@@ -169,8 +169,9 @@ def _first_data_row(rows: list[Row], comments: set[int], width: int) -> int | No
 
 def read_records(path: Path, required: Sequence[str]) -> tuple[list[str], list[Row]]:
     """A table of text: its names in lower case, and its rows, filled up. The header has the `required` names."""
+    text = read_text(path).replace("\xa0", " ")
     with _stored.reading(path, "a table"):
-        lines = [(number, line) for number, line in _text.raw_lines(read_text(path)) if line.strip(_text.BLANKS)]
+        lines = [(number, line) for number, line in _text.raw_lines(text) if line.strip(_text.BLANKS)]
         for start, line in enumerate(lines[:_LONGEST_PREAMBLE]):
             delimiter = max("\t;,|", key=line[1].count)
             names = [re.sub(r"[\s-]+", "_", cell.lower()) for cell in next(_split([line], delimiter))[1]]
@@ -178,5 +179,7 @@ def read_records(path: Path, required: Sequence[str]) -> tuple[list[str], list[R
                 rows = list(_split([each for each in lines[start + 1 :] if not _COMMENT.match(each[1])], delimiter))
                 if long := next((number for number, cells in rows if len(cells) > len(names)), None):
                     raise FileError(f"{path}, line {long} has more cells than there are columns")
+                if garbled := next((number for number, cells in rows if "\ufffd" in "".join(cells)), None):
+                    raise FileError(f"{path}, line {garbled} is in a legacy code page. Save the file as UTF-8")
                 return names, [(number, cells + [""] * (len(names) - len(cells))) for number, cells in rows]
     raise FileError(f"{path} has no header that names the columns {', '.join(required)}")
