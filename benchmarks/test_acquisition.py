@@ -54,6 +54,6 @@ def test_sessions(tmp_path, record_property):
             record_property(
                 f"{minutes} minutes, {3000 * minutes:,} frames",
                 f"reading {reading:.1f} s, all after it {rest:.1f} s ({rest / reading:.2f} x; target 1), "
-                f"{peak:.0f} MiB, {(folder / 'a.h5').stat().st_size / count / 1e3:.1f} kB for each of {count:.0f} beats",
+                f"{peak:.0f} MiB, {(folder / 'a.h5').stat().st_size / count / 1e3:.1f} kB a beat",
             )
             shutil.rmtree(folder)

@@ -34,9 +34,8 @@ def read_aurora_table(path: FilePath) -> dict[str, Array]:
     if lone := next((line for line, cells in rows if len(names) > 2 and sum(map(bool, cells)) < 2), None):
         raise FileError(f"{path}, line {lone} has only one cell, so it is no row of the table")
     for column, name in enumerate(names):
-        if not any(cell[:1] in "+-.0123456789" for cell in {cells[column] for _, cells in rows} - {""}) and any(
-            cells[column] for _, cells in rows
-        ):
+        starts = {cells[column][:1] for _, cells in rows} - {""}
+        if starts and starts.isdisjoint("+-.0123456789") and not name.endswith(("sbp", "dbp")):
             texts.add(name)  # A column of the user's own.
         values = []
         for line, cells in rows:
