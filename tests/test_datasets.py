@@ -12,7 +12,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from sessions import heart, pulse, ring_frames, write_reference, write_ring, write_session
+from sessions import ecg, heart, pulse, ring_frames, write_reference, write_ring, write_session
 from twins import error
 
 from eitcore import EitcoreWarning, FileError, InputError, read
@@ -106,6 +106,14 @@ def test_presets_on_a_table(session, tmp_path, preset):
     assert dataset.impedance().shape[1:] == (PRESETS[preset].samples, 1)
     with pytest.raises(InputError, match="no imager"):
         dataset.images()
+
+
+def test_a_pressure_that_lags_its_ecg_by_over_a_beat_still_pairs_up(tmp_path):
+    times = np.arange(0, 60, 1 / 250)
+    columns = np.c_[times, 75 + 45 * pulse(BEATS + 1, times), 1e3 * ecg(BEATS, times)]
+    np.savetxt(tmp_path / "monitor.csv", columns, delimiter=",", header="t,ABP,ECG", comments="")
+    dataset = make_beats(write_table(tmp_path / "z.csv"), tmp_path / "monitor.csv", tmp_path / "a.h5")
+    assert (dataset.settings["aligned_through"], dataset.alignment.offset) == ("ecg", pytest.approx(4, abs=0.01))
 
 
 def test_a_graphene_trial_is_aligned_by_its_two_ppg(tmp_path):

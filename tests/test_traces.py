@@ -70,6 +70,9 @@ def test_finapres_faults(tmp_path):
     file.write_text(file.read_text().replace(str(WAVE[50]), "oops"))
     with pytest.raises(FileError, match="line 59: 'oops'"):
         read_traces(tmp_path).pick("pressure")
+    file.write_text("")
+    with pytest.raises(FileError, match="no line of column names"):
+        read_traces(tmp_path)
     with pytest.raises(FileError, match="several measurements"):
         read_traces(finapres(tmp_path, stamp="2025-03-05_00.00.00"))
 

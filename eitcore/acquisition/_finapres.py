@@ -52,6 +52,8 @@ def loaders(path: Path) -> dict[str, Callable[[], Trace]]:
         if (match := _COLUMNS.search(read(_HEAD))) and (title := match[1].strip(' "')).lower() != "label":
             signal, unit = split_unit(title)
             found[signal] = partial(_load, place, read, unit)
+        elif re.search(r" (rebap|fiap|ecg \w+)\.csv$", name, re.IGNORECASE):
+            raise FileError(f"{place} has no line of column names that starts with Time(sec). Export it again")
     if not found:
         raise FileError(
             f"{path} holds no signals of a Finapres export, in files such as '2025-01-31_12.00.00 reBAP.csv'"

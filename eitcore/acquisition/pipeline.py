@@ -1,6 +1,7 @@
 """From a bioimpedance and a reference recording to a dataset of beats."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -182,16 +183,25 @@ def _aligned(
                 cost=preset.cost,
                 max_offset=max_offset,
             )
-            # The pulse arrival: an R wave comes before the pressure's edge, and the impedance's near it.
             delay = (
-                pulse_arrival(marks, beats)
+                _delay(marks, beats, 0.0)
                 if preset.through == "ecg"
-                else pulse_arrival(found.to_reference(edges) - 0.25, beats) - 0.25
+                else _delay(found.to_reference(edges), beats, -0.25)
             )
             return replace(found, offset=found.offset + delay), preset.through
         except InputError as cause:
             warn(f"the alignment through the {preset.through.upper()} failed, so the pressure is used: {cause}")
     return align(beats, edges, cost=preset.cost, max_offset=max_offset), "pressure"
+
+
+def _delay(marks: Array, beats: Array, earliest: float) -> float:
+    """The pulse arrival time, from marks on the reference's clock to the first pressure edge `earliest` after each.
+
+    A monitor can delay one signal by more than a beat. Where the intervals show that, they decide.
+    """
+    with suppress(AlignmentError):
+        earliest = float(np.median(align(beats, marks, max_offset=2).to_reference(marks) - marks)) - 0.1
+    return pulse_arrival(marks + earliest, beats) + earliest
 
 
 def _calibrating(traces: Traces, ends: Array) -> Array:

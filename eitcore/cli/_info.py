@@ -68,7 +68,7 @@ def info(
             "Signal to noise": shown(quality.signal_to_noise_db, "{:.0f} dB"),
             "Reciprocity error": shown(quality.reciprocity_error, "{:.1%}"),
             "Likeness to a disc": shown(quality.disc_likeness, "{:.3f} (1 is a uniform disc)"),
-            "Loose electrodes": (", ".join(map(str, quality.loose_electrodes)) or "none found")
+            "Loose electrodes": (", ".join(f"number {each}" for each in quality.loose_electrodes) or "none found")
             if len(protocol) > quality.independent_channels
             else "unknown (no channel to spare)",
             "Disturbed frames": str(len(quality.disturbed_frames)),
