@@ -142,7 +142,9 @@ def test_the_device_is_set_up_recorded_and_stopped(tmp_path):
             for frame in islice(device.frames(), 30):
                 recorder.write(frame)
                 voltages.append(device.voltages(frame))
-        time.sleep(0.1)
+        deadline = time.monotonic() + 5
+        while commands[-1][2] and time.monotonic() < deadline:
+            time.sleep(0.01)
     assert (device.dropped, device.skipped, commands[-1]) == (1, 2, b"\xb4\x01\x00\xb4")
     assert {b"\xb0\x09\x05" + struct.pack(">d", 2e-3) + b"\xb0", b"\xb0\x03\x06\x08\x03\xb0"} < set(commands)
     recording = read(tmp_path)
@@ -158,7 +160,7 @@ def test_the_device_is_set_up_recorded_and_stopped(tmp_path):
 
 @needs_terminal
 def test_a_device_that_fails_says_how(monkeypatch, tmp_path):
-    monkeypatch.setattr("eitcore.acquisition.device._PATIENCE", 0.5)
+    monkeypatch.setattr("eitcore.acquisition.device._PATIENCE", 1.0)
     for answer, message in ((0x81, "did not execute the command"), (0, "does not answer"), (0x83, "no whole frame")):
         with (
             instrument(lambda _: b"noise", answer) as (port, _),

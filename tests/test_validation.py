@@ -178,6 +178,9 @@ def test_ktc_reconstruct_reads_the_level_from_the_file(data, tmp_path):
     assert np.isfinite(table).sum() == 1012
     savemat(tmp_path / "data.mat", arrays)
     assert ktc2023.score(truth, ktc2023.reconstruct(tmp_path / "data.mat", str(folder / "ref.mat"))) > 0.8
+    water = np.where(np.isnan(arrays["Uel"]), np.nan, loadmat(folder / "ref.mat")["Uelref"])
+    savemat(tmp_path / "ref.mat", {"Injref": arrays["Inj"], "Mpat": arrays["Mpat"], "Uelref": water})
+    assert ktc2023.score(truth, ktc2023.reconstruct(tmp_path / "data.mat", tmp_path / "ref.mat")) > 0.8
     assert not ktc2023.reconstruct(folder / "ref.mat", folder / "ref.mat").any()
     for path, message in ((folder / "true1.mat", "no variable Inj"), (data / "kit4/datamat_1_0.mat", "32 electrodes")):
         with pytest.raises(FileError, match=message):
