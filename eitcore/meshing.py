@@ -42,6 +42,11 @@ def ring_diameter(name: str, size: float) -> float:
     return (11.63 + 0.8128 * size) * 1e-3
 
 
+def ring_electrode_width(electrodes: int) -> float:
+    """In m: the ring paper's for up to 8 electrodes, and less in proportion for more, so that they fit."""
+    return 4.5e-3 * min(1, 8 / electrodes)
+
+
 def disc_mesh(
     diameter: float,
     electrodes: int = 16,

@@ -19,7 +19,7 @@ from eitcore.biophysics._phantoms.oval import Oval
 from eitcore.biophysics._phantoms.phantom import Phantom
 from eitcore.errors import InputError
 from eitcore.mesh import Mesh
-from eitcore.meshing import ring_diameter, ring_mesh
+from eitcore.meshing import ring_diameter, ring_electrode_width, ring_mesh
 from eitcore.protocol import Protocol
 
 Ellipse = tuple[float, float, float, float]
@@ -103,7 +103,7 @@ class Finger(Anatomy):
 
     @property
     def _electrode_width(self) -> float:
-        return self.electrode_width or 4.5e-3 * min(1, 8 / self.electrodes)
+        return self.electrode_width or ring_electrode_width(self.electrodes)
 
     def _limb(self) -> limb.Limb:
         diameter, count = (

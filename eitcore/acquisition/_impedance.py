@@ -17,7 +17,7 @@ from eitcore.forward import ElectrodeModel
 from eitcore.inverse import DifferenceImager, find_faults, fit_background
 from eitcore.inverse.streaming import require_same_setting
 from eitcore.io import RecordingFile, _sampling, open_recording
-from eitcore.meshing import ring_mesh
+from eitcore.meshing import ring_electrode_width, ring_mesh
 
 _RING_HEIGHT, _MOST_GROWTH = 0.012, 20
 _BAND = 0.6, 5.0  # Hz
@@ -134,7 +134,7 @@ def _from_frames(recording: RecordingFile, ring: float | None, imager: Differenc
         mesh = ring_mesh(
             ring or 9.5,
             recording.protocol.electrodes,
-            electrode_width=4.5e-3 * min(1, 8 / recording.protocol.electrodes),
+            electrode_width=ring_electrode_width(recording.protocol.electrodes),
         )
         model = ElectrodeModel(mesh, recording.protocol, current=recording.current or 1.0, thickness=_RING_HEIGHT)
         imager = DifferenceImager(model, fit_background(model, level.real, mask=faults.mask), mask=faults.mask)

@@ -11,7 +11,7 @@ from eitcore._types import Array
 from eitcore.errors import InputError
 from eitcore.forward import ElectrodeModel
 from eitcore.inverse import DifferenceImager
-from eitcore.meshing import disc_mesh, ring_mesh
+from eitcore.meshing import disc_mesh, ring_electrode_width, ring_mesh
 from eitcore.plot._parts import save_figure
 from eitcore.protocol import Protocol
 
@@ -26,7 +26,7 @@ class Viewer:
         mesh = (
             disc_mesh(0.2, count)
             if ring is None
-            else ring_mesh(ring, count, electrode_width=4.5e-3 * min(1, 8 / count))
+            else ring_mesh(ring, count, electrode_width=ring_electrode_width(count))
         )
         self._imager, self._path, self._limit = DifferenceImager(ElectrodeModel(mesh, protocol), 1.0), path, 1e-9
         if has_window:
