@@ -53,6 +53,7 @@ def test_without_data(command):
             "kit4": "skipped",
             "robustness": "passed",
             "beats": "skipped",
+            "estimators": "skipped",
         },
     )
 

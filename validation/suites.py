@@ -8,6 +8,7 @@ from eitcore.errors import FileError
 from eitcore.validation import (
     _beats,
     _eidors,
+    _estimators,
     _hand,
     _horse,
     _kit4,
@@ -36,6 +37,7 @@ _RUNNERS = {
     "kit4": _kit4.run,
     "robustness": _robustness.run,
     "beats": _beats.run,
+    "estimators": _estimators.run,
 }
 SUITES = tuple(_RUNNERS)
 

@@ -50,6 +50,13 @@ def find_cuts(
     return Cuts(ends[0][kept], ends[1][kept], (has_partner[:-1] & has_partner[1:] & (np.diff(partners) == 1))[kept])
 
 
+def own_cuts(pulse: Trace, beats: Array, preset: Preset) -> Cuts:
+    """For a recording without a reference."""
+    feet = np.unique(pulse.start + find_feet(pulse.values, pulse.rate, beats - pulse.start, preset.cut_at == "feet"))
+    ends = np.column_stack([feet[:-1], feet[1:]])
+    return Cuts(ends, ends, np.ones(len(ends), bool))
+
+
 def touches(flags: Array, rate: float, start: float, ends: Array) -> Array:
     """(beats,) whether any flagged sample lies between the (beats, 2) times, or beside them."""
     bounds = (np.floor((ends - start) * rate) + np.array([-1, 3])).astype(int).clip(0, len(flags))

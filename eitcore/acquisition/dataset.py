@@ -101,12 +101,7 @@ class BeatDataset(Immutable):
 
     def images(self, part: str = "high", beats: Rows = slice(None)) -> Array:
         """(beats, T, size, size) float32 in S/m, formed now. The low-pass ones are changes from `level`."""
-        if self.imager is None:
-            raise InputError(f"{self.path} has no imager. Make it from an EIT recording, with a ring size or an imager")
-        values = self._changes(part, beats)
-        if self.imager.normalize:
-            values = values / np.where(self.imager.weights > 0, self.level, 1)
-        return self.imager._images(values.astype(np.complex64 if np.iscomplexobj(values) else np.float32))
+        return self._images(self._changes(part, beats))
 
     @cached_property
     def imager(self) -> DifferenceImager | None:
@@ -117,6 +112,13 @@ class BeatDataset(Immutable):
                 if "imager" in file
                 else None
             )
+
+    def _images(self, changes: Array) -> Array:
+        if self.imager is None:
+            raise InputError(f"{self.path} has no imager. Make it from an EIT recording, with a ring size or an imager")
+        if self.imager.normalize:
+            changes = changes / np.where(self.imager.weights > 0, self.level, 1)
+        return self.imager._images(changes.astype(np.complex64 if np.iscomplexobj(changes) else np.float32))
 
     def _changes(self, part: str, beats: Rows) -> Array:
         _checks.choice("part", part, PARTS)

@@ -24,13 +24,13 @@ from eitcore.acquisition.reading import read_traces
 from eitcore.acquisition.traces import Trace, Traces
 from eitcore.errors import InputError, warn
 from eitcore.inverse import DifferenceImager
-from eitcore.io._formats import refuse_to_replace_recording
+from eitcore.io._formats import is_simulated, refuse_to_replace_recording
 from eitcore.io.results import HDF5_SUFFIXES
 
 
 def make_beats(
     impedance: FilePath,
-    reference: FilePath,
+    reference: FilePath | None,
     out: FilePath,
     *,
     preset: str | Preset = "ring",
@@ -51,7 +51,8 @@ def make_beats(
     Parameters
     ----------
     impedance : an EIT recording as `read` takes it, or signals as `read_traces` does.
-    reference : signals with an arterial pressure, and best an ECG.
+    reference : signals with an arterial pressure, and best an ECG. With None the beats are cut at the pulse's
+        own feet and their pressure is NaN, for an estimator to predict.
     preset : "ring", "watch", "wristband" or your own `Preset`.
     figure : where to draw the alignment and the yield (.png, .pdf or .svg).
     ring, imager : the ring size, or any imager, for the images. Eight electrodes get size 9.5 by default.
@@ -69,21 +70,28 @@ def make_beats(
         _checks.instance("imager", imager, DifferenceImager)
         if ring is not None:
             raise InputError("give either ring or imager")
-    traces = read_traces(reference)
-    if traces.format == "text" and "rate" in options:
-        traces = read_traces(reference, rate=options["rate"])
-    raw = traces.pick("pressure", pressure)
+    traces = raw = None
+    if reference is not None:
+        traces = read_traces(reference)
+        if traces.format == "text" and "rate" in options:
+            traces = read_traces(reference, rate=options["rate"])
+        raw = traces.pick("pressure", pressure)
+        refuse_to_replace_recording(out, traces.path)
+    elif any(each is not None for each in (figure, pressure, offset, max_offset)):
+        raise InputError("figure, pressure, offset and max_offset need a reference recording")
     device = _impedance.load(
         Path(impedance), [channels] if isinstance(channels, str) else channels, ring, imager, options
     )
-    for source in (Path(impedance), traces.path):
-        refuse_to_replace_recording(out, source)
+    refuse_to_replace_recording(out, Path(impedance))
     settings = {
         "impedance": Path(impedance).resolve().name,
-        "reference": traces.path.resolve().name,
+        "reference": None if traces is None else traces.path.resolve().name,
+        "simulated": is_simulated(Path(impedance)),
         "notes": dict(notes or {}),
     }
     with threads_for(0):
+        if traces is None or raw is None:
+            return _unpaired(device, rules, Path(out), settings)
         return process(device, traces, raw, rules, Path(out), figure, offset, max_offset, settings)
 
 
@@ -101,10 +109,7 @@ def process(
     """Everything after the reading."""
     pressure = replace(raw, values=filtered(raw.values, raw.rate, high=preset.pressure_cutoff, order=preset.order))
     pulse = Trace(device.pulse(), device.rate, device.start)
-    beats, edges = _beats(raw, "pressure"), _beats(pulse, "impedance")
-    for name, found in ((settings["reference"], beats), (settings["impedance"], edges)):
-        if len(found) < 3:
-            raise InputError(f"{name} shows no heartbeats")
+    beats, edges = _enough(raw, "pressure", settings["reference"]), _enough(pulse, "impedance", settings["impedance"])
     if offset is None:
         try:
             alignment, through = _aligned(traces, beats, edges, device.ppg, preset, max_offset)
@@ -115,11 +120,54 @@ def process(
     else:
         alignment, through = Alignment(_checks.finite("offset", offset)), "given"
     cuts = _segmentation.find_cuts(pressure, beats, pulse, edges, alignment, preset)
-    if not (count := len(cuts.is_paired)):
+    if not len(cuts.is_paired):
         raise InputError(
             f"{settings['impedance']} and {settings['reference']} share no beat at an offset of {alignment.offset:g} s"
         )
+    found = {
+        "gap": _segmentation.touches(np.isnan(pressure.values), pressure.rate, pressure.start, cuts.pressure),
+        "calibration": _calibrating(traces, cuts.pressure),
+    }
+    waves = cuts.sample(pressure, preset.samples, True)
+    arrays, parts = _judged(device, pulse, edges, cuts, waves, found, preset, settings["impedance"])
+    settings = settings | _described(device, preset, alignment, through)
+    if figure is not None:  # First, so that a dataset on disk means that all is done.
+        from eitcore.acquisition._report import save_report
 
+        save_report(figure, settings, arrays, pressure, beats, pulse, edges, alignment)
+    write_dataset(out, arrays, parts, device.names, device.unit, device.imager, settings)
+    return BeatDataset(out)
+
+
+def _unpaired(device: _impedance.Impedance, preset: Preset, out: Path, settings: dict[str, Any]) -> BeatDataset:
+    pulse = Trace(device.pulse(), device.rate, device.start)
+    edges = _enough(pulse, "impedance", settings["impedance"])
+    cuts = _segmentation.own_cuts(pulse, edges, preset)
+    waves, nothing = np.full((len(cuts.is_paired), preset.samples), np.nan), ~cuts.is_paired
+    found, rules = {"gap": nothing, "calibration": nothing}, replace(preset, peak_delay=None)
+    arrays, parts = _judged(device, pulse, edges, cuts, waves, found, rules, settings["impedance"])
+    settings = settings | _described(device, preset, Alignment(0.0), "nothing")
+    write_dataset(out, arrays, parts, device.names, device.unit, device.imager, settings)
+    return BeatDataset(out)
+
+
+def _described(device: _impedance.Impedance, preset: Preset, alignment: Alignment, through: str) -> dict[str, Any]:
+    own = {"loose_electrodes": list(device.loose), "rate": device.rate, "ohms": device.ohms}
+    return {"preset": asdict(preset), "alignment": asdict(alignment), "aligned_through": through} | own
+
+
+def _judged(
+    device: _impedance.Impedance,
+    pulse: Trace,
+    edges: Array,
+    cuts: _segmentation.Cuts,
+    waves: Array,
+    found: dict[str, Array],
+    preset: Preset,
+    name: str,
+) -> tuple[dict[str, Array], dict[str, Packed]]:
+    """A dataset's small arrays and its channels. `found` has the reasons that the reference gives."""
+    count = len(cuts.is_paired)
     columns = len(device.names) * (1 + np.iscomplexobj(device.changes))
     parts, swings = (
         {part: Packed.empty(count, preset.samples, columns) for part in PARTS},
@@ -131,18 +179,11 @@ def process(
         swings[:, own] = np.ptp((high + low).real, axis=1)
     swings[:, device.unused] = 0
     if preset.resistance_swing and not device.ohms:
-        warn(f"{settings['impedance']} has no unit of ohms and no current, so the rule on its swing is not applied")
+        warn(f"{name} has no unit of ohms and no current, so the rule on its swing is not applied")
 
-    waves, pulses = (
-        cuts.sample(pressure, preset.samples, True),
-        np.nan_to_num(cuts.sample(pulse, preset.samples, False)),
-    )
-    found_so_far = {
-        "gap": _segmentation.touches(np.isnan(pulse.values), pulse.rate, pulse.start, cuts.impedance)
-        | _segmentation.touches(np.isnan(pressure.values), pressure.rate, pressure.start, cuts.pressure),
-        "unpaired": ~cuts.is_paired,
-        "calibration": _calibrating(traces, cuts.pressure),
-    }
+    pulses = np.nan_to_num(cuts.sample(pulse, preset.samples, False))
+    gaps = _segmentation.touches(np.isnan(pulse.values), pulse.rate, pulse.start, cuts.impedance)
+    found = found | {"gap": found["gap"] | gaps, "unpaired": ~cuts.is_paired}
     durations, largest = np.diff(cuts.impedance)[:, 0], swings.max(axis=1) * device.ohms if device.ohms else None
     arrays = {
         "pressure_mmhg": (waves / MMHG).astype(np.float32),
@@ -150,17 +191,16 @@ def process(
         "features": np.column_stack([durations, durations * pulses.argmax(axis=1) / (preset.samples - 1)]),
         "times": cuts.pressure,
         "impedance_times": cuts.impedance,
-        "flags": _rules.judge(preset, waves, pulses, durations, largest, found_so_far),
+        "flags": _rules.judge(preset, waves, pulses, durations, largest, found),
         "level": device.level,
     }
-    settings = settings | {"preset": asdict(preset), "alignment": asdict(alignment), "aligned_through": through}
-    settings |= {"loose_electrodes": list(device.loose), "rate": device.rate}
-    if figure is not None:  # First, so that a dataset on disk means that all is done.
-        from eitcore.acquisition._report import save_report
+    return arrays, parts
 
-        save_report(figure, settings, arrays, pressure, beats, pulse, edges, alignment)
-    write_dataset(out, arrays, parts, device.names, device.unit, device.imager, settings)
-    return BeatDataset(out)
+
+def _enough(trace: Trace, kind: str, name: str) -> Array:
+    if len(found := _beats(trace, kind)) < 3:
+        raise InputError(f"{name} shows no heartbeats")
+    return found
 
 
 def _beats(trace: Trace, kind: str) -> Array:

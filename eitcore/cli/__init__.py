@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from eitcore._version import __version__
-from eitcore.cli import _beats, _bench, _demo, _image, _info, _live, _simulate, _terminal, _validate
+from eitcore.cli import _beats, _bench, _demo, _image, _info, _live, _predict, _simulate, _terminal, _train, _validate
 from eitcore.errors import EitcoreError, EitcoreWarning
 
 __all__ = ["main"]
@@ -22,6 +22,8 @@ for _command in (
     _image.image,
     _live.live,
     _beats.beats,
+    _train.train,
+    _predict.predict,
     _simulate.simulate,
     _validate.validate,
     _bench.bench,

@@ -7,11 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from eitcore.cli import _reading, _terminal
+from eitcore.cli._terminal import option
 from eitcore.errors import InputError
-
-
-def _option(text: str, panel: str | None = None, **settings: Any) -> Any:
-    return typer.Option(help=text, rich_help_panel=panel, show_default=False, **settings)
 
 
 def beats(
@@ -23,18 +20,21 @@ def beats(
         Path | None, typer.Argument(help="Arterial pressure, best with an ECG.", show_default=False)
     ] = None,
     preset: Annotated[str, typer.Option(help="Whose settings: ring, watch or wristband.")] = "ring",
-    ring: Annotated[float | None, _option("Ring size, for the images. Default for 8 electrodes: 9.5.")] = None,
-    imager: Annotated[Path | None, _option("A saved imager, in place of --ring.")] = None,
-    offset: Annotated[float | None, _option("Add this to the impedance's times, in s, and do not align.")] = None,
-    max_offset: Annotated[float | None, _option("The largest offset to look for, in s.")] = None,
-    manifest: Annotated[Path | None, _option("A table of subject, impedance and reference.", "Cohort")] = None,
-    workers: Annotated[int | None, _option("Local processes. Default: one for each core.", "Cohort")] = None,
-    scheduler: Annotated[str | None, _option("A Dask scheduler to use instead.", "Cohort", metavar="ADDRESS")] = None,
-    pressure: Annotated[str | None, _option("The name of the pressure signal.", "Reading")] = None,
+    ring: Annotated[float | None, option("Ring size, for the images. Default for 8 electrodes: 9.5.")] = None,
+    imager: Annotated[Path | None, option("A saved imager, in place of --ring.")] = None,
+    offset: Annotated[float | None, option("Add this to the impedance's times, in s, and do not align.")] = None,
+    max_offset: Annotated[float | None, option("The largest offset to look for, in s.")] = None,
+    no_reference: Annotated[
+        bool, typer.Option("--no-reference", help="Cut bioimpedance alone, for `eitcore predict`.")
+    ] = False,
+    manifest: Annotated[Path | None, option("A table of subject, impedance and reference.", "Cohort")] = None,
+    workers: Annotated[int | None, option("Local processes. Default: one for each core.", "Cohort")] = None,
+    scheduler: Annotated[str | None, option("A Dask scheduler to use instead.", "Cohort", metavar="ADDRESS")] = None,
+    pressure: Annotated[str | None, option("The name of the pressure signal.", "Reading")] = None,
     channel: Annotated[
-        list[str] | None, _option("The name of a bioimpedance column; repeat for more.", "Reading")
+        list[str] | None, option("The name of a bioimpedance column; repeat for more.", "Reading")
     ] = None,
-    rate: Annotated[float | None, _option("In Hz, for tables without a column of times.", "Reading")] = None,
+    rate: Annotated[float | None, option("In Hz, for tables without a column of times.", "Reading")] = None,
     frequency: _reading.Frequency = None,
     measure: _reading.Measure = None,
     electrodes: _reading.Electrodes = None,
@@ -45,8 +45,8 @@ def beats(
 
     With --manifest, do so for a cohort. That resumes where it stopped, and exits with 1 if any subject failed.
     """
-    if (manifest is None) == (impedance is None) or (impedance is None) != (reference is None):
-        raise InputError("give a bioimpedance and a reference recording, or else --manifest")
+    if (manifest is None) == (impedance is None) or (manifest is None and reference is None) != no_reference:
+        raise InputError("give a bioimpedance and a reference recording (or --no-reference), or else --manifest")
     if manifest is None and (workers or scheduler):
         raise InputError("--workers and --scheduler are for a --manifest")
     from eitcore.acquisition import make_beats
@@ -71,21 +71,21 @@ def beats(
     }
     if manifest:
         _cohort(manifest, out, options | {"workers": workers, "scheduler": scheduler}, as_json)
-    elif impedance and reference:
+    elif impedance:
+        figure = out.with_suffix(".png") if out.name and reference else None
         with _terminal.progress("Reading and aligning"):
-            dataset = make_beats(
-                impedance, reference, out, figure=out.with_suffix(".png") if out.name else None, **options
-            )
+            dataset = make_beats(impedance, reference, out, figure=figure, **options)
         alignment, clean, rejections = dataset.alignment, int(dataset.mask.sum()), dataset.rejections()
         if as_json:
             counts = {"beats": len(dataset), "clean": clean, "rejections": rejections}
-            _terminal.print_json({"out": str(out), "figure": str(out.with_suffix(".png"))} | counts | dataset.settings)
+            _terminal.print_json({"out": str(out), "figure": figure and str(figure)} | counts | dataset.settings)
             return
         found = f", drift {1e6 * alignment.drift:.0f} ppm, confidence {alignment.confidence:.1f}" * (offset is None)
+        aligned = f"offset {alignment.offset:.3f} s{found} ({dataset.settings['aligned_through']})"
         _terminal.print_facts(
             {
-                "Wrote": f"{out} and {out.with_suffix('.png')}",
-                "Alignment": f"offset {alignment.offset:.3f} s{found} ({dataset.settings['aligned_through']})",
+                "Wrote": f"{out} and {figure}" if figure else str(out),
+                "Alignment": aligned if reference else "none, without a reference",
                 "Clean beats": f"{clean} of {len(dataset)}",
                 "Rejected for": ", ".join(f"{name} {count}" for name, count in rejections.items()) or "nothing",
             }

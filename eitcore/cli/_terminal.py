@@ -14,6 +14,11 @@ from rich.text import Text
 JsonFlag = Annotated[bool, typer.Option("--json", help="Report as JSON.")]
 
 
+def option(text: str, panel: str | None = None, **settings: Any) -> Any:
+    """One whose default the text explains."""
+    return typer.Option(help=text, rich_help_panel=panel, show_default=False, **settings)
+
+
 def console(stderr: bool = False) -> Console:
     """File names are never read as markup, and piped lines are never wrapped."""
     stream = sys.stderr if stderr else sys.stdout
@@ -24,6 +29,10 @@ def console(stderr: bool = False) -> Console:
 
 def say(text: str) -> None:
     console().print(text, soft_wrap=True)
+
+
+def note(text: str) -> None:
+    console(stderr=True).print(text, soft_wrap=True)
 
 
 def complain(kind: str, message: object) -> None:

@@ -25,7 +25,7 @@ def validate(
         typer.Argument(
             metavar="[SUITE]...",
             help="resistor, eidors, horse, tank, womersley, wrist, sobol, phantom, hand, ktc2023, kit4, "
-            "robustness, beats. Default: all.",
+            "robustness, beats, estimators. Default: all.",
         ),
     ] = None,
     data: Annotated[Path | None, typer.Option(metavar="DIR", help="Folder of real recordings.")] = None,
@@ -85,7 +85,11 @@ def validate(
 def _table(suite: str, checks: list["Check"]) -> Table:
     table = Table(suite, "measured", "limit", "source", "result", box=box.SIMPLE_HEAD, pad_edge=False)
     for check in checks:
-        measured = "" if check.measured is None else f"{check.measured:.{5 if 0.99 < check.measured < 1 else 3}g}"
+        measured = "" if check.measured is None else _shown(check.measured, 5 if 0.99 < check.measured < 1 else 3)
         result = Text(check.status, _COLORS[check.status])
-        table.add_row(check.name, measured, f"{check.relation} {check.limit:g}", check.source, result)
+        table.add_row(check.name, measured, f"{check.relation} {_shown(check.limit, 4)}", check.source, result)
     return table
+
+
+def _shown(value: float, digits: int) -> str:
+    return f"{value:,}" if isinstance(value, int) else f"{value:.{digits}g}"

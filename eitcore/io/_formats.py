@@ -95,3 +95,12 @@ def _recognize(path: Path) -> str | None:
     if kind := _sciospec_syntax.recognize(head):
         return kind
     return "goe-mf" if _goe_mf.recognize(head) or (head and path.suffix.lower() == ".get") else None
+
+
+def is_simulated(path: Path) -> bool:
+    """Whether eitcore wrote it: frames from a phantom, or the table of `eitcore simulate`."""
+    if path.is_dir():
+        return any(path.glob("simulated_*.eit"))
+    with suppress(OSError), path.open("rb") as stream:
+        return b'"eitcore simulation"' in stream.read(100)
+    return False

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
@@ -167,19 +167,26 @@ def _first_data_row(rows: list[Row], comments: set[int], width: int) -> int | No
     return None
 
 
-def read_records(path: Path, required: Sequence[str]) -> tuple[list[str], list[Row]]:
-    """A table of text: its names in lower case, and its rows, filled up. The header has the `required` names."""
+def read_records(
+    path: Path, required: Sequence[str] | Callable[[list[str]], bool], title: str = ""
+) -> tuple[list[str], list[Row]]:
+    """A table of text: its names in lower case, and its rows, filled up.
+
+    The header has the `required` names, or passes that test; `title` then says what it needs.
+    """
     text = read_text(path).replace("\xa0", " ")
     with _stored.reading(path, "a table"):
         lines = [(number, line) for number, line in _text.raw_lines(text) if line.strip(_text.BLANKS)]
         for start, line in enumerate(lines[:_LONGEST_PREAMBLE]):
             delimiter = max("\t;,|", key=line[1].count)
             names = [re.sub(r"[\s-]+", "_", cell.lower()) for cell in next(_split([line], delimiter))[1]]
-            if set(required) <= set(names):
+            if required(names) if callable(required) else set(required) <= set(names):
                 rows = list(_split([each for each in lines[start + 1 :] if not _COMMENT.match(each[1])], delimiter))
                 if long := next((number for number, cells in rows if len(cells) > len(names)), None):
                     raise FileError(f"{path}, line {long} has more cells than there are columns")
                 if garbled := next((number for number, cells in rows if "\ufffd" in "".join(cells)), None):
                     raise FileError(f"{path}, line {garbled} is in a legacy code page. Save the file as UTF-8")
                 return names, [(number, cells + [""] * (len(names) - len(cells))) for number, cells in rows]
-    raise FileError(f"{path} has no header that names the columns {', '.join(required)}")
+    raise FileError(
+        f"{path} has no header that names the columns {title if callable(required) else ', '.join(required)}"
+    )
