@@ -21,7 +21,8 @@ from eitcore.validation.checks import Check
 
 def finger_datasets(headers: list[Path], folder: Path, subjects: int, seconds: float, samples: int) -> Path:
     """Of the first people in the order of their names whose beats are at least 70% clean. All wear one finger."""
-    phantom, people = Finger(length=0.03).phantom(resolution=0.5, tissues={"skin": "wet_skin"}), set()
+    phantom = Finger(length=0.03).phantom(resolution=0.5, tissues={"skin": "wet_skin"})
+    people: set[str] = set()
     times, preset = (
         np.arange(round(seconds * _session.FRAME_RATE)) / _session.FRAME_RATE,
         replace(PRESETS["ring"], samples=samples),
@@ -48,12 +49,14 @@ def finger_datasets(headers: list[Path], folder: Path, subjects: int, seconds: f
 
 
 def run(headers: list[Path], is_long: bool) -> Iterator[Check]:
-    """The short run has every eighth channel and half the samples to a beat."""
+    """The long run tests on later beats. The short one has the paper's easier split, and every eighth channel."""
+    scheme = "time" if is_long else "within"
+    errors: dict[str, list[float]] = {}
     subjects, seconds, length, window, stride = (8, 278, 50, 2, 1) if is_long else (6, 90, 25, 1, 8)
     with tempfile.TemporaryDirectory() as scratch:
         files = sorted(finger_datasets(headers, Path(scratch), subjects, seconds, length).iterdir())
         samples = ml.Samples(files, window=window, channels=BeatDataset(files[0]).channels[::stride])
-        splits, errors = ml.make_splits(samples, "time"), {}
+        splits = ml.make_splits(samples, scheme)
         for model in ("ridge", "linear", "crt", "crs"):
             # The linear network is cheap, and gets the epochs to converge.
             recipe = ml.Recipe(epochs=100 if model == "linear" else 20, batch=32, learning_rate=1e-3, schedule="cosine")
@@ -65,8 +68,6 @@ def run(headers: list[Path], is_long: bool) -> Iterator[Check]:
     baseline = min(BASELINES, key=lambda name: sum(errors[name]))
     for model in ("crt", "crs"):
         for rival in ("linear", "ridge", baseline):
-            name = "simulated finger, later beats: {} MAE ({:.2f} / {:.2f} mmHg), mean".format(
-                model.upper(), *errors[model]
-            )
+            name = "simulated finger, {}: {}, mean of the MAEs {:.2f} / {:.2f}".format(scheme, model, *errors[model])
             source = "{}: {:.2f} / {:.2f}".format(rival, *errors[rival])
             yield Check(name, sum(errors[model]) / 2, sum(errors[rival]) / 2, source)

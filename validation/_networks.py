@@ -26,8 +26,13 @@ def parameter_counts() -> Iterator[Check]:
     for kind, counts in _TABLE_5.items():
         for (given, wanted), published in zip(product(_INPUTS, _OUTPUTS), counts, strict=True):
             count = _inspection.parameter_count(kind, _INPUTS[given], 10, _OUTPUTS[wanted])
-            relation = "vs" if kind in ("crt", "crs") else "=="
-            yield Check(f"parameters: {kind}, {given} to {wanted}", count, published, "Table 5", relation)
+            yield Check(
+                f"parameters: {kind}, {given} to {wanted}",
+                count,
+                published,
+                "Table 5",
+                "vs" if kind in ("crt", "crs") else "==",
+            )
 
 
 def equations() -> Iterator[Check]:

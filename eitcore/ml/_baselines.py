@@ -25,7 +25,7 @@ class Baselines:
     def fit(cls, samples: Samples, rows: Array) -> "Baselines":
         truth, members = samples.extremes_mmhg[rows], groups(samples.subjects[rows])
         slopes, intercepts = ridge(_known(samples, rows), np.nan_to_num(truth - samples.calibration_mmhg[rows]))
-        means = np.array([truth[own].mean(axis=0) for own in [*members, slice(None)]])
+        means = np.array([truth[own].mean(axis=0) for own in [*members, np.arange(len(rows))]])
         return cls(
             np.column_stack([intercepts, slopes]), [str(samples.subjects[rows[own[0]]]) for own in members], means
         )
@@ -42,6 +42,7 @@ class Baselines:
 def _known(samples: Samples, rows: Array) -> Array:
     """The calibration and the time of day, each of about size 1."""
     angles = 2 * np.pi / 24 * samples.hours[rows]
-    return np.nan_to_num(
+    known: Array = np.nan_to_num(
         np.column_stack([(samples.calibration_mmhg[rows] - [120, 80]) / 15, np.cos(angles), np.sin(angles)])
     )
+    return known

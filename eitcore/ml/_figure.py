@@ -22,7 +22,15 @@ def draw(report: Report) -> Any:
     figure.suptitle(
         "\n".join(textwrap.fill(line, 150) for line in lines), fontsize=8, parse_math=False, x=0.01, ha="left"
     )
-    dots = {"s": 5, "linewidths": 0, "alpha": 0.6, "rasterized": True, "cmap": "tab10", "vmin": -0.5, "vmax": 9.5}
+    dots: dict[str, Any] = {
+        "s": 5,
+        "linewidths": 0,
+        "alpha": 0.6,
+        "rasterized": True,
+        "cmap": "tab10",
+        "vmin": -0.5,
+        "vmax": 9.5,
+    }
     colors = np.unique(report._subjects, return_inverse=True)[1][shown] % 10
     for quantity in quantities:
         column, own, name = QUANTITIES.index(quantity), report.scores["model"][quantity], quantity.capitalize()
@@ -30,7 +38,7 @@ def draw(report: Report) -> Any:
 
         axes = panels[f"{quantity} agreement"]
         axes.scatter(true[shown], estimated[shown], c=colors, **dots)
-        axes.axline((np.nanmean(true),) * 2, slope=1, color=INK, linewidth=0.6)
+        axes.axline((float(np.nanmean(true)),) * 2, slope=1, color=INK, linewidth=0.6)
         axes.set_title(f"r² {own.r2:.3f} pooled, {own.r2_within:.3f} within subjects", fontsize=8)
         finish_axes(axes, f"{name}, true (mmHg); a colour a subject", "Estimated (mmHg)")
 

@@ -45,7 +45,7 @@ def tube_residuals(artery: Artery, pressure: Array, period: float) -> dict[str, 
 
 
 def vortex_residual() -> float:
-    """Of Hill's spherical vortex, shaken along its axis: an exact solution in which only ∂u_r/∂z's viscous term is 0."""
+    """Of Hill's spherical vortex, shaken along its axis: an exact solution, with convection."""
     tube, womersley = Tube(Artery()), 3.0
 
     def fields(points: Tensor) -> Tensor:

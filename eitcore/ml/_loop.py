@@ -20,7 +20,7 @@ _LEAST_CORRELATION = 0.5
 
 @dataclass(frozen=True)
 class Stage:
-    """`loss` takes the indices of a batch. `score` judges an epoch, lower is better; without it the last one is kept."""
+    """`loss` takes the indices of a batch. The epoch of the lowest `score` is kept; without one, the last."""
 
     name: str
     epochs: int

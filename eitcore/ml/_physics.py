@@ -88,7 +88,7 @@ class Tube:
         return torch.stack([values[..., 1], values[..., 2] - speed], dim=-1)
 
     def reference(self, pressure: Array, periods: Array, like: Tensor) -> Fields:
-        """Womersley's fields at (beats, count, 3) points, for (beats, T) inlet pressure in Pa without the beat's end."""
+        """Womersley's fields at (beats, count, 3) points, for (beats, T) periodic inlet pressure in Pa."""
         artery, (means, amplitudes) = self.artery, spectrum(pressure, _HARMONICS)
         orders = np.arange(1, amplitudes.shape[1] + 1)
         omegas = 2 * np.pi / periods[:, None] * orders

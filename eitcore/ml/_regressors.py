@@ -25,7 +25,7 @@ class Fitted(nn.Module):
     def __init__(self, arrays: Mapping[str, Any]) -> None:
         super().__init__()
         for name, values in arrays.items():
-            self.register_buffer(name, torch.as_tensor(values))
+            self.register_buffer(name, torch.as_tensor(values).contiguous())
 
     def forward(self, signals: Tensor, features: Tensor) -> Tensor:
         return self.predict(torch.cat([signals.flatten(1), features], dim=1), **dict(self.named_buffers()))

@@ -60,16 +60,20 @@ def aurora_filter(signal: ArrayLike, rate: float, kind: str, *, mains: float = 6
 
 @lru_cache(16)
 def _designs(kind: str, rate: float, mains: float) -> tuple[Array, Array | None]:
-    from scipy.signal import butter, cheby1, ellip, iirdesign, remez
+    from scipy.signal import butter, cheby1, ellip, ellipord, iirdesign, remez
 
     own: dict[str, Any] = {"output": "sos", "fs": rate}
+
+    def low_pass(passed: float, stopped: float) -> Any:
+        """Of order 7, as deep as that allows between these edges."""
+        depth = max(each for each in range(20, 120) if ellipord(passed, stopped, 0.1, each, fs=rate)[0] <= 7)
+        return ellip(7, 0.1, depth, passed, **own)
+
     if kind == "ecg":
         band = mains * (np.hypot(1, 1 / 6) + np.array([-1, 1]) / 6)  # Q = 3
-        return np.vstack(
-            [butter(1, 0.1, "high", **own), ellip(7, 0.1, 60, 40, **own), cheby1(3, 0.1, band, "stop", **own)]
-        ), None
+        return np.vstack([butter(1, 0.1, "high", **own), low_pass(40, 45), cheby1(3, 0.1, band, "stop", **own)]), None
     if kind == "tonometer":
-        return np.vstack([iirdesign(0.3, 0.2, 1, 60, ftype="ellip", **own), ellip(7, 0.1, 60, 22, **own)]), None
+        return np.vstack([iirdesign(0.3, 0.2, 1, 60, ftype="ellip", **own), low_pass(22, 26)]), None
     # The weights are the inverse ripples, of 1 dB from peak to peak and of 60 dB.
     taps = remez(2 * round(0.55 * rate) + 1, [0, 10, 12, rate / 2], [1, 0], weight=[1, 57.5], fs=rate)
     return butter(4, 0.25, "high", **own), taps
@@ -146,7 +150,7 @@ def _shape(beat: Array, length: float) -> dict[str, float]:
     bends = find_peaks(bend, prominence=0.02 * np.ptp(bend))[0]
     late = bends[(bends > peak) & (bends * step > 0.2) & (bends * step < min(0.48, 0.65 * length))]
     features = {"dpdt": slope.max(), "sysrise": peak * step} | dict.fromkeys(("aix", "rwat"), np.nan)
-    notch = late[bend[late].argmax()] if len(late) else np.nan
+    notch: Any = late[bend[late].argmax()] if len(late) else np.nan
     features |= {"ejection_duration": notch * step, "ejection_duration_fraction": notch / _STEPS}
     features["dicrotic_notch_height"] = beat[notch] if len(late) else np.nan
     if len(shoulders := bends[(bends > slope.argmax()) & (bends < notch)]):

@@ -84,7 +84,7 @@ def daily_average(values: ArrayLike, hours: ArrayLike) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Bootstrap:
-    """The errors' `bias` and `deviation` in mmHg: (replicates, 2), systolic and diastolic, by the keys of `Report.scores`."""
+    """The errors' systolic and diastolic `bias` and `deviation`: (replicates, 2) in mmHg, keyed as `Report.scores`."""
 
     bias: dict[str, Array]
     deviation: dict[str, Array]
@@ -104,7 +104,7 @@ class Bootstrap:
     def welch(self, name: str = "static baseline") -> Array:
         """(2,) the paper's p-values that the model's mean deviation is that of a baseline.
 
-        Replicates share most of their participants, so these fall without end as replicates are added. Trust the ranges.
+        Replicates share their participants, so these fall without end as replicates are added. Trust the ranges.
         """
         from scipy.stats import ttest_ind
 
@@ -137,7 +137,8 @@ def bootstrap(
     if not 0.5 <= _checks.finite("share", share) <= 1:
         raise InputError(f"share must be from 0.5 to 1, not {share}")
     people = [usable[own] for own in groups(samples.subjects[usable])]
-    random, results = np.random.default_rng(_checks.whole("seed", seed, 0)), []
+    random = np.random.default_rng(_checks.whole("seed", seed, 0))
+    results: list[dict[str, tuple[Array, Array]]] = []
     while len(results) < _checks.whole("replicates", replicates, 2):
         counts = np.bincount(random.integers(len(people), size=round(share * len(people))), minlength=len(people))
         if len(drawn := random.permutation(np.flatnonzero(counts))) < 3:
@@ -174,7 +175,7 @@ def _require(path: FilePath, table: dict[str, Array], names: list[str]) -> None:
 
 
 def _from_waveforms(table: dict[str, Array]) -> dict[str, Array]:
-    """With the columns of features.tsv. The calibration is the mean of the initial measurements named so, or else of all."""
+    """With the columns of features.tsv. The calibration is the mean of the initial rows so named, or of all."""
     names = list(dict.fromkeys(name for group in AURORA_GROUPS.values() for name in group))
     found = [aurora_features(read_traces(path)) if path else {} for path in table["waveform_file_path"]]
     values = np.column_stack(

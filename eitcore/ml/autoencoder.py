@@ -53,7 +53,7 @@ class ArrayAutoencoder(nn.Module):
 
 
 def fit_autoencoder(pulses: ArrayLike, *, beats: int = 1, width: int = 9, seed: int = 0) -> ArrayAutoencoder:
-    """From (N, T, sensors) beats without their baseline, both ends included, and no pressure. Fit one for each position.
+    """From (N, T, sensors) beats without their baseline, both ends included. Fit one for each position of the band.
 
     Any filter of the pulse would reconstruct the sensors as well as the pulse does. So the fit starts from the
     principal component, which has no filter, where a random start would keep a random one.

@@ -67,7 +67,7 @@ class Estimator:
         return "-".join(filter(None, (self.settings["model"], self.settings["ablation"])))
 
     def predict(self, samples: Samples, indices: ArrayLike | None = None) -> Prediction:
-        """For all samples, or some. Raises `InputError` if their channels, rate, unit or filters are not the training's."""
+        """For all samples, or some. Other channels, rate, unit or filters than the training's are refused."""
         values = self._pressures(self.module, samples, self._rows(samples, indices))
         return Prediction(*extremes(values).T, values if self.settings["output"] == "waveform" else None)  # type: ignore[call-arg]
 

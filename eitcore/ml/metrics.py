@@ -132,7 +132,7 @@ def label_gap(first: Array, second: Array) -> float:
 
 def thinned(rows: Array) -> Array:
     """At most as many as `label_gap` is given, evenly spread."""
-    return rows[np.unique(np.linspace(0, len(rows) - 1, min(len(rows), _MOST_TRANSPORTED)).round().astype(int))]
+    return rows[:: -(-len(rows) // _MOST_TRANSPORTED)]
 
 
 def correlation(first: Array, second: Array) -> float:

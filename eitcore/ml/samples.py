@@ -2,6 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Iterable, Sequence
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
@@ -168,9 +169,10 @@ class Samples(Immutable):
         self._set(beats=beats if sources[0].rows is None else gathered(each.rows for each in sources).astype(int))
         if self._is_calibrated:
             return self._set(calibration_mmhg=gathered(each.calibration for each in sources))
-        calibration = np.empty((len(beats), 2))
-        for own in groups(self.subjects):
-            calibration[own] = self.extremes_mmhg[own[:_CALIBRATION_SAMPLES]].mean(axis=0)
+        calibration = np.full((len(beats), 2), np.nan)
+        for own, column in product(groups(self.subjects), (0, 1)):
+            if len(known := (values := self.extremes_mmhg[own, column])[np.isfinite(values)]):
+                calibration[own, column] = known[:_CALIBRATION_SAMPLES].mean()
         return self._set(calibration_mmhg=calibration)
 
     @property

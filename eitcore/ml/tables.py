@@ -45,11 +45,13 @@ def read_features(
         raise FileError(f"{path} has no rows below its header")
     if twice := next((name for name in titles if name and titles.count(name) > 1), None):
         raise FileError(f"{path} has two columns named {twice}")
-    table, roles = Table(location, titles, [line for line, _ in rows], [cells for _, cells in rows]), {}
+    table = Table(location, titles, [line for line, _ in rows], [cells for _, cells in rows])
+    roles: dict[str, int] = {}
     for role, names in _ROLES.items():
         if len(found := [place for place, title in enumerate(titles) if _plain(title) in names]) > 1:
             raise FileError(f"{path}: both {titles[found[0]]} and {titles[found[1]]} could be the {role}. Rename one")
-        roles |= dict.fromkeys([role] * len(found), *found)
+        if found:
+            roles[role] = found[0]
     if features is None:
         others = [
             title

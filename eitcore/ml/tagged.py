@@ -62,8 +62,8 @@ class TaggedNetwork(nn.Module):
         self.decoder = nn.Sequential(dense([_CODE, 128, 256, math.prod(latent)]), nn.Unflatten(1, latent), up)
         self.adaptive_filter = dense([_CODE, 128, 128, 128, outputs])
         self.flow = dense([2 + 2 * _HARMONICS + _CODE + features, *[100] * 6, 4], nn.Tanh)
-        for layer in self.flow[::2]:
-            nn.init.xavier_uniform_(layer.get_parameter("weight"))
+        for matrix in self._matrices:
+            nn.init.xavier_uniform_(matrix)
         self.register_buffer("weights", torch.ones(len(TERMS)))
         self.register_buffer("steps", torch.zeros((), dtype=torch.long))
 
@@ -103,8 +103,7 @@ class TaggedNetwork(nn.Module):
         """Eq. 42. Each weight follows the equations' largest gradient over its own term's mean one."""
         terms = self.terms(tags, pressure_mmhg, periods)
         if self.steps % _REWEIGH_EVERY == 0:
-            shared = [layer.get_parameter("weight") for layer in self.flow[::2]]
-            slopes = [torch.autograd.grad(term, shared, retain_graph=True) for term in terms]
+            slopes = [torch.autograd.grad(term, self._matrices, retain_graph=True) for term in terms]
             sizes = torch.stack([torch.cat([each.flatten() for each in own]).abs() for own in slopes])
             wanted = (sizes[0].max() / sizes[1:].mean(dim=1)).nan_to_num(1).clamp(1 / _HEAVIEST, _HEAVIEST)
             self.weights[1:] += _REWEIGH_SHARE * (wanted - self.weights[1:])
@@ -148,6 +147,10 @@ class TaggedNetwork(nn.Module):
         measured = mse_loss(self._inlet(tags, step * picks), (beats.gather(1, picks) - self.level) / self.spread)
         squares = [each.square().mean() for each in (equations, boundary, stitch)]
         return [squares[0], misfit(start), squares[1], misfit(ends) + measured, squares[2]]
+
+    @property
+    def _matrices(self) -> list[nn.Parameter]:
+        return [each for each in self.flow.parameters() if each.ndim == 2]
 
     @property
     def _drop(self) -> float:

@@ -168,7 +168,7 @@ def _with_targets(samples: Samples, split: Split) -> Split:
     """Without the samples that lack a pressure which others have."""
     known = np.isfinite(samples.extremes_mmhg - (samples.calibration_mmhg if samples._is_calibrated else 0))
     wanted = known[split.train].any(axis=0)
-    is_whole = known[:, wanted].all(axis=1) & wanted.any()
+    is_whole = np.asarray(known[:, wanted].all(axis=1) & wanted.any())
     if is_whole[split.train].sum() < 2:
         raise InputError("fewer than two training samples have a reference pressure")
     return replace(
