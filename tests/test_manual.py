@@ -8,6 +8,7 @@ from conftest import ROOT
 from instruments import pulsing, write_folder
 
 EXAMPLES = {
+    "blood_pressure": lambda names: names["report"].scores["model"]["systolic"].r2_within > 0.5,
     "pulse_along_the_arm": lambda names: 5 < names["peaking"] < 20,
     "wrist_models": lambda names: names["nominal"] == pytest.approx({"exact": -1.253, "published": -0.194}, abs=1e-3),
     "watch_placement": lambda names: abs(names["best"] - names["arm"].radial_offset) < 0.007,

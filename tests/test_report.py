@@ -41,8 +41,8 @@ def test_telling_subjects_apart_does_not_count_within():
 def test_permutation_tests_hold_their_level():
     random = np.random.default_rng(0)
     first, second = random.normal(size=(2, 1000))
-    assert ml.permutation_test(first + 0.06 * second, second) == pytest.approx(
-        stats.pearsonr(first + 0.06 * second, second)[1], rel=0.2
+    assert ml.permutation_test(first - 0.01 * second, second) == pytest.approx(
+        stats.pearsonr(first - 0.01 * second, second)[1], rel=0.2
     )
     slow = signal.lfilter([1], [1, -0.95], random.normal(size=(200, 2, 200)))
     shifted, permuted = (

@@ -220,7 +220,7 @@ def test_seen_beats_are_never_tested(samples, split):
     [
         (lambda own: {"unit": "mΩ"}, "the unit differs: it is 'mΩ' in the data, but 'Ω' in the estimator"),
         (lambda own: {"signals": own["signals"][..., 0]}, "the channel count differs"),
-        (lambda own: {"signals": own["signals"][:, ::2]}, "the samples per beat differs"),
+        (lambda own: {"signals": own["signals"][:, ::2]}, "the number of samples per beat differs"),
         (lambda own: {"window": 3}, "the window differs"),
     ],
 )

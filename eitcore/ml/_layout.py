@@ -8,14 +8,19 @@ from typing import Any
 from eitcore.errors import InputError
 
 _TOLERANCE = 0.02  # Of rates and currents: clocks differ a little.
-_TITLES = {"rate": "rate (Hz)", "ohms per unit": "drive current (as ohms per unit)"}
+_INEXACT = ("rate", "ohms per unit")
+_TITLES = {
+    "samples per beat": "number of samples per beat",
+    "rate": "rate (Hz)",
+    "ohms per unit": "drive current (as ohms per unit)",
+}
 
 
 def require_same(found: Mapping[str, Any], name: str, wanted: Mapping[str, Any], owner: str) -> None:
     """Name the first difference."""
     for key in dict.fromkeys([*wanted, *found]):
         own, other, title = found.get(key), wanted.get(key), _TITLES.get(key, key)
-        if key in _TITLES and (own is None or other is None or math.isclose(own, other, rel_tol=_TOLERANCE)):
+        if key in _INEXACT and (own is None or other is None or math.isclose(own, other, rel_tol=_TOLERANCE)):
             continue
         if own == other:
             continue

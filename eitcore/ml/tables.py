@@ -1,6 +1,7 @@
 """Tables with a row of features and pressures for each beat or measurement."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -29,7 +30,7 @@ def read_features(
 ) -> Samples:
     """A CSV or TSV file in the order of time, with columns sbp and dbp in mmHg, and optionally subject and session.
 
-    `features` names the columns to use. By default they are all others, less counters such as "beat" or "time" and any
+    `features` names the columns to use. By default they are all others, less text, counters such as "beat" and any
     whose name is that of a pressure, such as "map". A table without pressures, to predict, needs them named.
     """
     location = Path(path)
@@ -45,6 +46,9 @@ def read_features(
         raise FileError(f"{path} has no rows below its header")
     if twice := next((name for name in titles if name and titles.count(name) > 1), None):
         raise FileError(f"{path} has two columns named {twice}")
+    for line, cells in rows:
+        if cells[0].lower().strip(":") in ("total", "sum", "mean") or (len(titles) > 2 and sum(map(bool, cells)) < 2):
+            raise FileError(f"{path}, line {line} is a summary or a lone cell, and no beat. Remove it")
     table = Table(location, titles, [line for line, _ in rows], [cells for _, cells in rows])
     roles: dict[str, int] = {}
     for role, names in _ROLES.items():
@@ -59,6 +63,9 @@ def read_features(
             if place not in roles.values() and _plain(title) not in _COUNTERS
         ]
         wanted = [title for title in others if _NO_FEATURE.isdisjoint(re.findall(r"[a-z]+", title))]
+        wanted = [
+            title for title in wanted if any(re.match(r"[-+−.,]*\d", cell) for cell in table.cells(titles.index(title)))
+        ]
     if missing := [name for name in wanted if name not in titles]:
         raise InputError(f"{path} has no column {missing[0]!r}; there are {', '.join(titles)}")
     if not wanted:
@@ -88,7 +95,7 @@ def _plain(title: str) -> str:
 
 def _labels(table: Table, column: int) -> list[str]:
     """In one letter case, since "S1" and "s1" as two people would put one on both sides of a split."""
-    cells = [cell.casefold() for cell in table.cells(column)]
+    cells = [unicodedata.normalize("NFKC", cell).casefold().rstrip(".") for cell in table.cells(column)]
     if "" in cells:
         raise FileError(f"{table.path}, line {table.lines[cells.index('')]} has no {table.names[column]}")
     return [re.sub(r"^(\d+)[.,]0+$", r"\1", cell) for cell in cells]
