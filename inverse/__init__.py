@@ -7,6 +7,7 @@ from eitcore.inverse.background import fit_background
 from eitcore.inverse.faults import Faults, find_faults
 from eitcore.inverse.greit import GreitImager
 from eitcore.inverse.imager import DifferenceImager
+from eitcore.inverse.live import FrameImager
 from eitcore.inverse.merit import Merit, figures_of_merit
 from eitcore.inverse.priors import (
     Anatomical,
@@ -30,6 +31,7 @@ __all__ = [
     "BackProjectionImager",
     "DifferenceImager",
     "Faults",
+    "FrameImager",
     "GaussianSmoothness",
     "GraphLaplacian",
     "GreitImager",

@@ -12,7 +12,7 @@ from conftest import ROOT
 from eitcore import _kernels
 
 FOLDERS = ("biophysics", "forward", "inverse", "validation")
-PUBLIC = ["eitcore", *(f"eitcore.{name}" for name in (*FOLDERS, "acquisition", "io", "ml", "plot"))]
+PUBLIC = ["eitcore", *(f"eitcore.{name}" for name in (*FOLDERS, "acquisition", "embedded", "io", "ml", "plot"))]
 
 
 def test_import_is_light():

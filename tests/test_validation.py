@@ -54,6 +54,9 @@ def test_without_data(command):
             "robustness": "passed",
             "beats": "skipped",
             "estimators": "skipped",
+            "embedded": "passed"
+            if shutil.which("qemu-system-arm") and shutil.which("arm-none-eabi-gcc")
+            else "skipped",
         },
     )
 

@@ -52,13 +52,19 @@ def ring_recording(tank: Recording) -> Recording:
     return Recording(voltages, ring, tank.times, current=tank.current)
 
 
-def track(recording: Recording, mask: Array | None = None) -> tuple[Array, Array]:
-    """For each frame, the centroid in radii of what falls by over half the deepest fall; and that fall."""
+def imaged(recording: Recording, mask: Array | None = None) -> tuple[DifferenceImager, Array, Array]:
+    """The tank's imager, its frames and their reference."""
     mesh = disc_mesh(_DIAMETER, recording.protocol.electrodes, electrode_width=_ELECTRODE_WIDTH)
     model = ElectrodeModel(mesh, recording.protocol, current=recording.current or 1.0)
     frames = recording.voltages.real
     reference = frames[_EMPTY].mean(axis=0)
-    imager = DifferenceImager(model, fit_background(model, reference, mask=mask), mask=mask)
+    return DifferenceImager(model, fit_background(model, reference, mask=mask), mask=mask), frames, reference
+
+
+def track(recording: Recording, mask: Array | None = None) -> tuple[Array, Array]:
+    """For each frame, the centroid in radii of what falls by over half the deepest fall; and that fall."""
+    imager, frames, reference = imaged(recording, mask)
+    mesh = imager.model.mesh
     falls = -imager.reconstruct(frames, reference)
     depths = falls.max(axis=1)
     weights = falls * (falls >= depths[:, None] / 2) * mesh.volumes

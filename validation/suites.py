@@ -8,6 +8,7 @@ from eitcore.errors import FileError
 from eitcore.validation import (
     _beats,
     _eidors,
+    _embedded,
     _estimators,
     _hand,
     _horse,
@@ -38,6 +39,7 @@ _RUNNERS = {
     "robustness": _robustness.run,
     "beats": _beats.run,
     "estimators": _estimators.run,
+    "embedded": _embedded.run,
 }
 SUITES = tuple(_RUNNERS)
 

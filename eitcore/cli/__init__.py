@@ -8,7 +8,20 @@ from typing import Annotated
 import typer
 
 from eitcore._version import __version__
-from eitcore.cli import _beats, _bench, _demo, _image, _info, _live, _predict, _simulate, _terminal, _train, _validate
+from eitcore.cli import (
+    _beats,
+    _bench,
+    _demo,
+    _export,
+    _image,
+    _info,
+    _live,
+    _predict,
+    _simulate,
+    _terminal,
+    _train,
+    _validate,
+)
 from eitcore.errors import EitcoreError, EitcoreWarning
 
 __all__ = ["main"]
@@ -25,6 +38,7 @@ for _command in (
     _train.train,
     _predict.predict,
     _simulate.simulate,
+    _export.export,
     _validate.validate,
     _bench.bench,
 ):

@@ -4,6 +4,8 @@ import platform
 import time
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
+from itertools import product
 from typing import Annotated
 
 import numpy as np
@@ -14,7 +16,7 @@ from eitcore._types import Array
 from eitcore.cli import _terminal
 from eitcore.cli._terminal import quantity
 from eitcore.mesh import Mesh
-from eitcore.meshing import ring_mesh
+from eitcore.meshing import ring_electrode_width, ring_mesh
 from eitcore.protocol import Protocol
 
 _BATCH = 10_000
@@ -22,16 +24,25 @@ _SECONDS = 0.5  # For each figure.
 
 
 def bench(
-    ring: Annotated[float, typer.Option(help="North American ring size.")] = 9.5,
-    electrodes: Annotated[int, typer.Option(help="Beyond 8, they are half as wide as their spacing.")] = 8,
+    ring: Annotated[float | None, _terminal.option("North American ring size. Default: 9.5.")] = None,
+    electrodes: Annotated[
+        int | None, _terminal.option("Default: 8. Beyond, they are half as wide as their spacing.")
+    ] = None,
+    target: Annotated[str, typer.Option(help="host, or cortex-m7 for a table of exported code under QEMU.")] = "host",
     as_json: _terminal.JsonFlag = False,
 ) -> None:
     """Measure set-up time, frame latency, throughput and memory on this device."""
     from eitcore.forward import ElectrodeModel
-    from eitcore.inverse import DifferenceImager
+    from eitcore.inverse import DifferenceImager, FrameImager
 
-    protocol = Protocol.skip(_checks.whole("electrodes", electrodes, 6, 64), inject=2, measure=1)
-    mesh = ring_mesh(ring, electrodes) if electrodes <= 8 else ring_mesh(ring, electrodes, electrode_width=None)
+    if _checks.choice("--target", target, ("host", "cortex-m7")) != "host":
+        from eitcore.cli._bench_target import report
+
+        cases = product((6.0, 9.5, 15.0) if ring is None else [ring], (8, 16) if electrodes is None else [electrodes])
+        report({case: DifferenceImager(ElectrodeModel(*_ring(*case))) for case in cases}, as_json)
+        return
+    ring, electrodes = 9.5 if ring is None else ring, 8 if electrodes is None else electrodes
+    mesh, protocol = _ring(ring, electrodes)
 
     def set_up() -> DifferenceImager:
         return DifferenceImager(ElectrodeModel(Mesh(mesh.nodes, mesh.elements, mesh.electrodes), protocol))
@@ -41,7 +52,7 @@ def bench(
         reference = imager.model.voltages(imager.background)
         frames = reference * np.random.default_rng(0).normal(1, 1e-3, (_BATCH, len(protocol)))
         set_up_times = _durations(set_up)
-        latencies = _durations(lambda: imager.images(frames[0], reference))
+        latencies = _durations(partial(FrameImager(imager, reference), frames[0]))
         batches = _durations(lambda: imager.images(frames, reference))
         tracemalloc.start()
         set_up().images(frames[0], reference)
@@ -73,6 +84,11 @@ def bench(
             f"{quantity(figures['pixel_matrix_bytes'], 'B')} for the pixel matrix",
         }
     )
+
+
+def _ring(size: float, electrodes: int) -> tuple[Mesh, Protocol]:
+    protocol = Protocol.skip(_checks.whole("electrodes", electrodes, 6, 64), inject=2, measure=1)
+    return ring_mesh(size, electrodes, electrode_width=ring_electrode_width(electrodes)), protocol
 
 
 def _durations(function: Callable[[], object]) -> Array:

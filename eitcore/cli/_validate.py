@@ -25,7 +25,7 @@ def validate(
         typer.Argument(
             metavar="[SUITE]...",
             help="resistor, eidors, horse, tank, womersley, wrist, sobol, phantom, hand, ktc2023, kit4, "
-            "robustness, beats, estimators. Default: all.",
+            "robustness, beats, estimators, embedded. Default: all.",
         ),
     ] = None,
     data: Annotated[Path | None, typer.Option(metavar="DIR", help="Folder of real recordings.")] = None,
