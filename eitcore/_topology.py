@@ -1,6 +1,7 @@
 """What `Mesh` needs of the kernels: geometry, the checks of a mesh, and midpoint splitting."""
 
 from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
 
@@ -106,14 +107,15 @@ def _positions(wanted: Array, known: Array) -> Array:
 
 def split(
     nodes: Array, elements: Array, electrodes: tuple[Array, ...], edge_numbers: Array, edges: Array
-) -> tuple[Array, Array, tuple[Array, ...]]:
-    """One midpoint refinement. The midpoint of edge n becomes node N + n."""
+) -> dict[str, Any]:
+    """The attributes of the mesh after one midpoint refinement. The midpoint of edge n becomes node N + n."""
     count, dimension = nodes.shape
+    known: dict[str, Any] = {}
     nodes = np.concatenate([nodes, (nodes.take(edges[:, 0], axis=0) + nodes.take(edges[:, 1], axis=0)) / 2])
-    points = np.hstack([elements, edge_numbers + count])
     if dimension == 2:
-        children = points.take(_TRIANGLE_CHILDREN.ravel(), axis=1)
+        children, *known["_edges"] = simplices.split_triangles(elements, edge_numbers, edges, count)
     else:  # The shortest diagonal keeps the children in good shape.
+        points = np.hstack([elements, edge_numbers + count])
         lengths = [((nodes[points[:, a]] - nodes[points[:, b]]) ** 2).sum(axis=1) for a, b in _OCTAHEDRON_CUTS]
         cuts = _TETRAHEDRON_CHILDREN[np.argmin(lengths, axis=0)]
         children = np.take_along_axis(points, cuts.reshape(len(points), -1), axis=1)
@@ -121,13 +123,16 @@ def split(
     if electrodes:
         facets = np.concatenate(electrodes)
         facet_edges = facets if dimension == 2 else facets[:, simplices.EDGES[2]].reshape(-1, 2)
-        midpoints = _positions(facet_edges, edges).reshape(len(facets), -1) + count
+        is_touched = np.zeros(count, bool)
+        is_touched[facets] = True
+        near = np.flatnonzero(is_touched.take(edges[:, 0]))
+        midpoints = near[_positions(facet_edges, edges[near]).clip(max=len(near) - 1)].reshape(len(facets), -1) + count
         pattern = _SEGMENT_CHILDREN if dimension == 2 else _TRIANGLE_CHILDREN
         facets = frozen(np.hstack([facets, midpoints]).take(pattern.ravel(), axis=1).reshape(-1, dimension))
         bounds = accumulate((len(pattern) * len(electrode) for electrode in electrodes), initial=0)
         pieces = zip(electrodes, pairwise(bounds), strict=True)
         electrodes = tuple(old if is_point(old) else facets[start:stop] for old, (start, stop) in pieces)
-    return nodes, children.reshape(-1, dimension + 1), electrodes
+    return {"nodes": nodes, "elements": children.reshape(-1, dimension + 1), "electrodes": electrodes} | known
 
 
 def drawn_out(flat: Array, levels: Array) -> Array:

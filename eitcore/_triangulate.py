@@ -73,15 +73,28 @@ def _boundary(outline: Circle | Polygon, arcs: Array, spacing: float) -> tuple[A
 
 def _growth(outline: Circle | Polygon, grading: float) -> Callable[[float, float], float]:
     """The wanted edge length at a point, as a multiple of that on the boundary."""
-    from scipy.ndimage import binary_fill_holes, distance_transform_edt
-
     rim = outline.points(np.linspace(0, outline.perimeter, 100 * _GRID))
     (left, bottom), step = rim.min(axis=0).tolist(), (np.ptp(rim, axis=0) / (_GRID - 1)).tolist()
     on_rim = np.zeros((_GRID, _GRID), bool)
     on_rim[tuple(np.rint((rim - [left, bottom]) / step).astype(int).T)] = True
-    depth = distance_transform_edt(~on_rim, sampling=step) * binary_fill_holes(on_rim)
+    depth = _depth(on_rim, step)
     table = (grading - (grading - 1) * (1 - depth / max(depth.max(), min(step))) ** 2).tolist()
     return lambda x, y: float(table[round((x - left) / step[0])][round((y - bottom) / step[1])])
+
+
+def _depth(on_rim: Array, step: list[float]) -> Array:
+    """The distance to the rim, inside it. Importing scipy.ndimage for this would take longer than the meshing."""
+    gaps = np.subtract.outer(*[np.arange(len(on_rim))] * 2)
+    along = np.where(on_rim[:, None], (gaps * step[1]) ** 2, np.inf).min(axis=2)
+    is_open, outside = np.pad(~on_rim, 2, constant_values=True), np.pad(np.zeros_like(on_rim), 2, constant_values=True)
+    for _ in range(on_rim.size):
+        reached = (outside[:-2, 1:-1] | outside[2:, 1:-1] | outside[1:-1, :-2] | outside[1:-1, 2:]) & is_open[
+            1:-1, 1:-1
+        ]
+        if (reached <= outside[1:-1, 1:-1]).all():
+            break
+        outside[1:-1, 1:-1] |= reached
+    return np.asarray(np.sqrt((((gaps * step[0]) ** 2)[..., None] + along).min(axis=1)) * ~outside[2:-2, 2:-2])
 
 
 def _run_triangle(boundary: Array, size: float, growth: Callable[[float, float], float]) -> tuple[Array, Array]:

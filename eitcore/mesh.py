@@ -101,8 +101,7 @@ class Mesh(Immutable):
         self._children(times)
         mesh = self
         for _ in range(times):
-            nodes, elements, electrodes = _topology.split(mesh.nodes, mesh.elements, mesh.electrodes, *mesh._edges)
-            mesh = Mesh.__new__(Mesh)._set(nodes=nodes, elements=elements, electrodes=electrodes)
+            mesh = Mesh.__new__(Mesh)._set(**_topology.split(mesh.nodes, mesh.elements, mesh.electrodes, *mesh._edges))
         return mesh
 
     def coarse_to_fine(self, times: int = 1) -> "csr_array":
@@ -158,6 +157,13 @@ class Mesh(Immutable):
         from eitcore._kernels import simplices
 
         return simplices.number_parts(self.elements, simplices.EDGES[self.dimension])
+
+    @cached_property
+    def _dissection(self) -> tuple[Array, int]:
+        """The cells of the nodes and then the electrodes, which order both the electrode model and the priors."""
+        from eitcore._kernels import ordering
+
+        return ordering.dissect(self.nodes, self._edges[1], len(self.nodes) + len(self.electrodes))
 
     @property
     def _facets(self) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """From values on elements to pixels."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -30,13 +31,14 @@ class Raster(Immutable):
     ----------
     extent : (left, right, bottom, top) in m, as `imshow` takes it.
     inside : (size, size), True for pixels that the body covers at least in part.
-    overlap : sparse (size², K), the area in m² that each pixel, row by row, shares with each element.
     """
 
     size: int
     extent: tuple[float, float, float, float]
     inside: Array
-    overlap: "csr_array"
+    _entries: tuple[Array, Array, Array]
+    _covered: Array
+    _elements: int
 
     def __init__(
         self,
@@ -47,8 +49,6 @@ class Raster(Immutable):
         axis: str = "z",
         position: float | None = None,
     ) -> None:
-        from scipy.sparse import csc_array, csr_array
-
         from eitcore._kernels import clipping
 
         _checks.instance("mesh", mesh, Mesh)
@@ -66,26 +66,31 @@ class Raster(Immutable):
             np.zeros(len(boxes) + 1, np.int64),
         )
         clipping.overlaps(triangles, boxes, size, pixels, areas, starts)
-        overlap = csc_array((areas[: starts[-1]], pixels[: starts[-1]], starts), (size**2, len(boxes))).tocsr()
-        if owners is not None:
-            overlap = overlap @ csr_array(
-                (np.ones(len(owners)), (np.arange(len(owners)), owners)), (len(owners), len(mesh.elements))
-            )
-        self._set(
-            size=size,
-            extent=(left, right, bottom, top),
-            inside=(overlap.sum(axis=1) > _SLIVER).reshape(size, size),
-            overlap=overlap * (height * width),
-        )
+        elements = (np.arange(len(boxes)) if owners is None else owners).repeat(np.diff(starts)).astype(np.int64)
+        pixels, areas = pixels[: starts[-1]], areas[: starts[-1]] * (height * width)
+        covered = np.bincount(pixels, areas, size**2)
+        self._set(size=size, extent=(left, right, bottom, top), _entries=(pixels, elements, areas), _covered=covered)
+        self._set(inside=(covered > _SLIVER * height * width).reshape(size, size), _elements=len(mesh.elements))
+
+    @cached_property
+    def overlap(self) -> "csr_array":
+        """Sparse (size², K), the area in m² that each pixel, row by row, shares with each element."""
+        from scipy.sparse import csr_array
+
+        return csr_array((self._entries[2], self._entries[:2]), (self.size**2, self._elements))
 
     def __call__(self, values: ArrayLike) -> Array:
         """(..., K) element values to (..., size, size) pixels, NaN outside the body."""
-        array, count = _checks.numeric("values", values), self.overlap.shape[1]
+        from eitcore._kernels import clipping
+
+        array, count = _checks.numeric("values", values), self._elements
         if array.shape[-1:] != (count,):
             raise InputError(f"values must have one entry for each of {count} elements last, not shape {array.shape}")
-        scale = 1 / np.where(self.inside.ravel(), self.overlap.sum(axis=1), np.nan)
-        pixels = (self.overlap @ array.reshape(-1, count).T).T * scale
-        return np.asarray(pixels.reshape(*array.shape[:-1], self.size, self.size))
+        rows = np.array(array.reshape(-1, count), order="C")
+        pixels = np.zeros((len(rows), self.size**2), rows.dtype)
+        clipping.add_overlaps(*self._entries, rows, pixels)
+        pixels *= 1 / np.where(self.inside.ravel(), self._covered, np.nan)
+        return pixels.reshape(*array.shape[:-1], self.size, self.size)
 
 
 def _triangles(mesh: Mesh, axis: str, position: float | None) -> tuple[Array, Array | None]:

@@ -155,7 +155,7 @@ class System:
         Separators of the coarse mesh stay separators, so the order is as good at a fraction of the cost.
         """
         count = len(self.coarse.nodes)
-        rank = builtin.elimination_rank(self.coarse.nodes, self.coarse._edges[1], count + len(self.coarse.electrodes))
+        rank = builtin.elimination_rank(*self.coarse._dissection)
         keys = rank[:count]
         for level in self._levels[:-1]:
             edges = level._edges[1]

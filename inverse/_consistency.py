@@ -24,23 +24,22 @@ class Leftover:
     """
 
     def __init__(self, channels: Array) -> None:
-        from scipy.sparse import csr_array
-
         distinct, group, signs = distinct_channels(channels)
         basis, expansion = independent_channels(distinct)
         self.rank, self.spare = len(basis), len(channels) - len(basis)
         self.share, roots = math.sqrt(self.spare / len(channels)), np.sqrt(np.bincount(group))
-        self._pooling = csr_array((signs / roots[group], (group, np.arange(len(group)))))
+        self._group, self._pooling, self._order = group, signs / roots[group], np.argsort(group)
+        self._starts = np.searchsorted(group[self._order], np.arange(len(distinct)))
         with threads_for(len(distinct) * self.rank**2):
             self._span = None if expansion is None else np.linalg.qr(roots[:, None] * expansion)[0]
 
     def __call__(self, frames: Array) -> Array:
         """(..., M) of (..., M)."""
-        pooled = self._pooling @ frames.T
+        pooled = np.add.reduceat((frames * self._pooling)[..., self._order], self._starts, axis=-1)
         if self._span is not None:
             with threads_for(pooled.size * self.rank):
-                pooled = self._span @ (self._span.T @ pooled)
-        return np.asarray(frames - (self._pooling.T @ pooled).T)
+                pooled = pooled @ self._span @ self._span.T
+        return np.asarray(frames - pooled[..., self._group] * self._pooling)
 
 
 def suspect_electrode(channels: Array, frames: Array, judges_mean: bool, others: int = 2) -> int | None:

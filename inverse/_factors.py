@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from eitcore._kernels import ordering
 from eitcore._kernels.lanes import LANES
 from eitcore._linalg import builtin
 from eitcore._types import Array
@@ -109,6 +110,6 @@ def stacked(arranged: Array, rows: Array) -> Array:
 
 
 def _factorize(mesh: Mesh, diagonal: Array, weights: Array) -> builtin.Factor:
-    edges = np.array(mesh._neighbours)
-    pattern = builtin.Pattern(edges, builtin.elimination_rank(mesh.centers, edges, len(diagonal)))
+    edges, (cells, levels) = np.array(mesh._neighbours), mesh._dissection
+    pattern = builtin.Pattern(edges, builtin.elimination_rank(ordering.dual_cells(cells, mesh.elements, edges), levels))
     return builtin.Factor(pattern, diagonal, -weights)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.sparse.linalg import splu
 from twins import box_mesh, error
 
-from eitcore._kernels import factor
+from eitcore._kernels import factor, ordering
 from eitcore._linalg import builtin, threads
 from eitcore._linalg.cholmod import symmetric_matrix
 
@@ -29,7 +29,7 @@ def test_any_graph_in_any_order(count, degree, sides, order, phase):
     random = np.random.default_rng(count)
     edges = np.ascontiguousarray(np.argwhere(np.triu(random.random((count, count)) < degree / count, 1)), np.uint32)
     rank = (
-        builtin.elimination_rank(random.random((count // 2 + 1, 2)), edges, count)
+        builtin.elimination_rank(*ordering.dissect(random.random((count // 2 + 1, 2)), edges, count))
         if order
         else random.permutation(count).astype(np.uint32)
     )
@@ -54,7 +54,7 @@ def test_fill_is_near_that_of_superlu_minimum_degree(ring):
     graded = flat.nodes * np.exp(600 * np.linalg.norm(flat.nodes, axis=1, keepdims=True))  # Stretched 300-fold.
     for mesh, points in ((flat, flat.nodes), (flat, graded), (box, box.nodes), (box, box.nodes * [1, 1, 1000])):
         edges, count = mesh._edges[1], len(mesh.nodes)
-        rank = builtin.elimination_rank(points, edges, count)
+        rank = builtin.elimination_rank(*ordering.dissect(points, edges, count))
         check_solves(edges, count, rank, 3, 0)
         fills = [
             splu(symmetric_matrix(graph, np.full(count, 99.0), -np.ones(len(edges))), permc_spec=order).L.nnz

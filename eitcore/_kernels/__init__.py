@@ -5,10 +5,13 @@ another file; after a change to a shared helper such as `lanes`, delete the cach
 In hot loops indices are unsigned, which spares the test for negative ones.
 """
 
+import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -16,9 +19,19 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def _compile(function: Function, fastmath: set[str] | bool) -> Function:
     options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No writable cache folder: compile in every process.
         return cast(Function, numba.njit(**options)(function))
+    cache = getattr(compiled, "_cache", None)
+    if cache is not None and hasattr(cache, "_load_overload") and sys.platform != "win32":
+        cache.load_overload = partial(_load_without_compiler, cache)
+    return cast(Function, compiled)
+
+
+def _load_without_compiler(cache: Any, signature: Any, context: Any) -> Any:
+    """Numba imports its whole compiler, for 0.2 s, before it reads a cached kernel. These need only its runtime."""
+    rtsys.initialize(context)
+    return cache._load_overload(signature, context)
 
 
 def kernel(function: Function) -> Function:

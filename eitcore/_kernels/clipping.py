@@ -48,3 +48,11 @@ def overlaps(triangles: Array, boxes: Array, size: int, pixels: Array, areas: Ar
                     pixels[used], areas[used] = row * size + column, abs(twice) / 2
                     used += 1
         starts[element + 1] = used
+
+
+@kernel
+def add_overlaps(pixels: Array, elements: Array, areas: Array, values: Array, out: Array) -> None:
+    """For each row of `values`, add an element's value times an area to a pixel of that row of `out`."""
+    for row in range(len(values)):
+        for at in range(len(areas)):
+            out[row, np.uint64(pixels[at])] += areas[at] * values[row, np.uint64(elements[at])]

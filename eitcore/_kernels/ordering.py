@@ -17,7 +17,7 @@ _SHIFTS = (0.0, -0.25, 0.25, -0.6, 0.6)  # Of the planes from the centroid, in s
 
 @kernel
 def dissect(points: Array, edges: Array, count: int) -> tuple[Array, int]:
-    """The number of each vertex's separator or leaf, in the order of elimination, and how many there are.
+    """Each vertex's separator or leaf, numbered as a heap from 1, and the levels below the root.
 
     Vertices beyond `points` (the electrodes) have no position and go last.
     """
@@ -80,15 +80,42 @@ def dissect(points: Array, edges: Array, count: int) -> tuple[Array, int]:
             side, touch = sides[v] >> chosen[c] & 1, touches[v] >> chosen[c] & 1
             descends = free[v] & 1 & ~(touch & (side == separating[c]))
             free[v], cell[v] = 0xFFFF * descends, c + descends * (c + side)
+    return cell, levels
 
+
+@kernel
+def dual_cells(node_cells: Array, elements: Array, neighbours: Array) -> Array:
+    """A dissection of the elements from that of the nodes: those on one side of a separator's facets separate."""
+    cell = np.ones(len(elements), np.uint32)
+    for element in range(len(elements)):
+        for corner in range(elements.shape[1]):
+            cell[element] = max(cell[element], node_cells[np.uint32(elements[element, corner])])
+    for pair in range(len(neighbours)):
+        first, second = neighbours[pair, 0], neighbours[pair, 1]
+        a, b, lifted = cell[first], cell[second], first
+        while a != b:
+            if a > b:
+                a, lifted = a >> 1, second if a & 1 else first
+            else:
+                b, lifted = b >> 1, first if b & 1 else second
+        if a != cell[first] and a != cell[second]:
+            cell[lifted] = a
+    return cell
+
+
+@kernel
+def cell_keys(cell: Array, levels: int) -> tuple[Array, int]:
+    """Each vertex's cell in the order of elimination, and how many cells there are."""
+    cells = 2 << levels
     order = np.empty(cells, np.uint32)
     order[1] = cells - 2
     for level in range(levels):
         for c in range(1 << level, 2 << level):
             order[2 * c], order[2 * c + 1] = order[c] - (1 << levels - level), order[c] - 1
-    for v in range(count):
-        cell[v] = order[cell[v]]
-    return cell, cells - 1
+    keys = np.empty_like(cell)
+    for v in range(len(cell)):
+        keys[v] = order[cell[v]]
+    return keys, cells - 1
 
 
 @kernel

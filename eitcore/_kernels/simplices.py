@@ -53,6 +53,31 @@ def number_parts(simplices: Array, corners: Array) -> tuple[Array, Array]:
 
 
 @kernel
+def split_triangles(elements: Array, numbers: Array, edges: Array, count: int) -> tuple[Array, Array, Array]:
+    """The four children of each triangle, and what `number_parts` would find of their edges, without a search.
+
+    The midpoint of edge n is node `count` + n, and its halves are the edges 2 n and 2 n + 1. The inner edges follow.
+    """
+    children, own = np.empty((4 * len(elements), 3), np.int64), np.empty((4 * len(elements), 3), np.uint32)
+    ends = np.empty((2 * len(edges) + 3 * len(elements), 2), np.uint32)
+    for edge in range(len(edges)):
+        ends[2 * edge, 0], ends[2 * edge + 1, 0] = edges[edge, 0], edges[edge, 1]
+        ends[2 * edge, 1] = ends[2 * edge + 1, 1] = count + edge
+    for parent in range(len(elements)):
+        for corner in range(3):
+            after, before, child = (corner + 1) % 3, (corner + 2) % 3, 4 * parent + corner
+            node, inner = elements[parent, corner], 2 * len(edges) + 3 * parent + corner
+            forward, backward = numbers[parent, before], numbers[parent, after]  # The edges that meet at the corner.
+            children[child, corner], children[4 * parent + 3, corner] = node, count + numbers[parent, corner]
+            children[child, after], children[child, before] = count + forward, count + backward
+            own[child, corner] = own[4 * parent + 3, corner] = inner
+            own[child, before] = 2 * forward + (node > elements[parent, after])
+            own[child, after] = 2 * backward + (node > elements[parent, before])
+            ends[inner, 0], ends[inner, 1] = count + min(forward, backward), count + max(forward, backward)
+    return children, own, ends
+
+
+@kernel
 def facet_sides(numbers: Array, facet_count: int) -> tuple[Array, int]:
     """The two sides of each facet as `element * corners + opposite corner`, -1 for the outside.
 

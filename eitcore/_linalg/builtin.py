@@ -10,9 +10,9 @@ from eitcore._linalg.threads import threads_for
 from eitcore._types import Array
 
 
-def elimination_rank(points: Array, edges: Array, count: int) -> Array:
-    """The place of each of `count` vertices in a fill-reducing order; `points` are the positions of the first ones."""
-    return ordering.sorted_positions(*ordering.dissect(points, edges, count))
+def elimination_rank(cells: Array, levels: int) -> Array:
+    """The place of each vertex in a fill-reducing order, from its cell of `ordering.dissect`."""
+    return ordering.sorted_positions(*ordering.cell_keys(cells, levels))
 
 
 class Pattern:

@@ -32,7 +32,7 @@ def threads_for(multiplications: float) -> Iterator[None]:
         return
     with _lock:
         if not _users:
-            _before[:] = [(library, library.get_num_threads()) for library in libraries()]
+            _before[:] = [(each, threads) for each in libraries() if (threads := each.get_num_threads()) != 1]
             for library, _ in _before:
                 library.set_num_threads(1)
         _users += 1

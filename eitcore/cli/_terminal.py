@@ -4,12 +4,12 @@ import json
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 import typer
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
+
+if TYPE_CHECKING:
+    from rich.console import Console
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Report as JSON.")]
 
@@ -19,23 +19,32 @@ def option(text: str, panel: str | None = None, **settings: Any) -> Any:
     return typer.Option(help=text, rich_help_panel=panel, show_default=False, **settings)
 
 
-def console(stderr: bool = False) -> Console:
-    """File names are never read as markup, and piped lines are never wrapped."""
+def _stream(stderr: bool) -> TextIO:
     stream = sys.stderr if stderr else sys.stdout
     if hasattr(stream, "reconfigure"):
         stream.reconfigure(errors="backslashreplace")
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=None if stream.isatty() else 500)
+    return stream
+
+
+def console(stderr: bool = False) -> "Console":
+    """File names are never read as markup, and piped lines are never wrapped."""
+    from rich.console import Console
+
+    width = None if _stream(stderr).isatty() else 500
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
 
 
 def say(text: str) -> None:
-    console().print(text, soft_wrap=True)
+    print(text, file=_stream(False), flush=True)
 
 
 def note(text: str) -> None:
-    console(stderr=True).print(text, soft_wrap=True)
+    print(text, file=_stream(True), flush=True)
 
 
 def complain(kind: str, message: object) -> None:
+    from rich.text import Text
+
     label = (f"{kind}: ", "bold red" if kind == "Error" else "bold yellow")
     console(stderr=True).print(Text.assemble(label, str(message)), soft_wrap=True)
 
@@ -46,6 +55,8 @@ def print_json(report: Mapping[str, Any]) -> None:
 
 
 def print_facts(facts: Mapping[str, str]) -> None:
+    from rich.table import Table
+
     table = Table.grid(padding=(0, 3))
     table.add_column(style="bold")
     table.add_column(overflow="fold")

@@ -126,8 +126,8 @@ class TaggedNetwork(nn.Module):
             return torch.stack([r.clamp(1e-4).sqrt(), tube.length * z, 2 * math.pi * t], dim=-1)
 
         def misfit(points: Tensor) -> Tensor:
-            sizes = tags.new_tensor([self.spread * MMHG / tube.pressure_unit, 1, 2 * _RADIAL])
-            return ((own(points) - reference(points)) / sizes).square().mean()
+            sizes = tags.new_tensor([self.spread * MMHG / tube.pressure_unit, 1])
+            return ((own(points) - reference(points))[..., :2] / sizes).square().mean()
 
         wall = tube.wall(own, drawn("wall"), mean, womersley)
         resting, gaps = wall.clone(), wall.repeat(2, 1, 1, 1)
