@@ -19,31 +19,41 @@ def _onto_coarse(jacobian: Any, model: Model) -> Any:
     return jacobian.reshape(len(jacobian), -1, 4).sum(axis=2) if "parent" in model else jacobian
 
 
+class ScipyForward:
+    """Vectorised assembly and one symmetric-mode `splu`. What depends on the mesh alone is done once."""
+
+    def __init__(self, model: Model) -> None:
+        nodes, elements, facets = model["nodes"], model["elems"], model["electrode_facets"]
+        corners = nodes[elements]
+        sides = corners[:, [2, 0, 1]] - corners[:, [1, 2, 0]]
+        twice_area = sides[:, 0, 0] * sides[:, 1, 1] - sides[:, 0, 1] * sides[:, 1, 0]
+        self.model, self.area = model, np.abs(twice_area) / 2
+        self.gradients = np.stack([-sides[..., 1], sides[..., 0]], axis=1) / twice_area[:, None, None]
+        self.stiffness = self.area[:, None, None] * (self.gradients.transpose(0, 2, 1) @ self.gradients)
+        lengths = np.linalg.norm(nodes[facets[:, 0]] - nodes[facets[:, 1]], axis=1)
+        admittance = lengths / model["z"][model["facet_electrode"]]
+        self.contact = admittance[:, None, None] * np.array([[2, 1, -3], [1, 2, -3], [-3, -3, 6]]) / 6
+        unknowns = np.vstack([elements, np.column_stack([facets, len(nodes) + model["facet_electrode"]])])
+        self.places = [
+            np.append(each, model["ground_node"]) for each in (np.repeat(unknowns, 3, axis=1), np.tile(unknowns, 3))
+        ]
+
+    def __call__(self, sigma: Any) -> Any:
+        """The voltages and the Jacobian, for a conductivity on the fine mesh."""
+        model, count, electrodes = self.model, len(self.model["nodes"]), len(self.model["z"])
+        values = np.append(np.vstack([np.reshape(sigma, (-1, 1, 1)) * self.stiffness, self.contact]), 1.0)
+        fields = _factorize(sparse.coo_array((values, self.places))).solve(
+            np.eye(count + electrodes, electrodes, -count)
+        )
+        x, y = (self.gradients @ fields[model["elems"]]).transpose(1, 2, 0).copy()
+        (a, b, c, d), transfer = model["channels"].T, model["current"] * fields[count:]
+        jacobian = ((x[a] - x[b]) * (x[c] - x[d]) + (y[a] - y[b]) * (y[c] - y[d])) * (-model["current"] * self.area)
+        return transfer[c, a] - transfer[c, b] - transfer[d, a] + transfer[d, b], _onto_coarse(jacobian, model)
+
+
 def scipy_matrix(model: Model) -> Any:
-    """Vectorised assembly, one symmetric-mode `splu`, and the solve in data space. The fine mesh is given."""
-    nodes, elements, facets = model["nodes"], model["elems"], model["electrode_facets"]
-    count, electrodes = len(nodes), len(model["z"])
-    corners = nodes[elements]
-    sides = corners[:, [2, 0, 1]] - corners[:, [1, 2, 0]]
-    twice_area = sides[:, 0, 0] * sides[:, 1, 1] - sides[:, 0, 1] * sides[:, 1, 0]
-    area = np.abs(twice_area) / 2
-    gradients = np.stack([-sides[..., 1], sides[..., 0]], axis=1) / twice_area[:, None, None]
-    stiffness = (model["sigma"] * area)[:, None, None] * (gradients.transpose(0, 2, 1) @ gradients)
-    admittance = (
-        np.linalg.norm(nodes[facets[:, 0]] - nodes[facets[:, 1]], axis=1) / model["z"][model["facet_electrode"]]
-    )
-    contact = admittance[:, None, None] * np.array([[2, 1, -3], [1, 2, -3], [-3, -3, 6]]) / 6
-    unknowns = np.vstack([elements, np.column_stack([facets, count + model["facet_electrode"]])])
-    rows = np.append(np.repeat(unknowns, 3, axis=1), model["ground_node"])
-    columns = np.append(np.tile(unknowns, 3), model["ground_node"])
-    system = sparse.coo_array((np.append(np.vstack([stiffness, contact]), 1.0), (rows, columns)))
-    fields = _factorize(system).solve(np.eye(count + electrodes, electrodes, -count))
-
-    x, y = (gradients @ fields[elements]).transpose(1, 2, 0).copy()
-    a, b, c, d = model["channels"].T
-    jacobian = ((x[a] - x[b]) * (x[c] - x[d]) + (y[a] - y[b]) * (y[c] - y[d])) * (-model["current"] * area)
-    jacobian = _onto_coarse(jacobian, model)
-
+    """`ScipyForward`, and the solve in data space."""
+    jacobian, elements, count = ScipyForward(model)(model["sigma"])[1], model["elems"], len(model["nodes"])
     triangles = model.get("coarse_elems", elements)
     edges = np.sort(triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2), axis=1)
     keys = edges[:, 0].astype(np.int64) * count + edges[:, 1]

@@ -1,12 +1,14 @@
 """From files to voltages, and from voltages to pixels."""
 
+import time
+
 import numpy as np
 import peers
 import pytest
 
 from eitcore import Protocol, read, ring_mesh
 from eitcore.forward import ElectrodeModel
-from eitcore.inverse import DifferenceImager
+from eitcore.inverse import DifferenceImager, FrameImager
 from eitcore.io._sciospec_writer import write_frames
 
 
@@ -36,3 +38,19 @@ def folder(request, tmp_path_factory):
 def test_sciospec_parsing(race, folder, lap, contender):
     function = (lambda: read(folder)) if contender == "eitcore" else (lambda: peers.split_and_float(folder))
     assert len(race("296 Sciospec frames", contender, function, 5)) == 296
+
+
+def test_one_frame(record_property):
+    model = ElectrodeModel(ring_mesh(9.5), Protocol.skip(8, 2, 1))
+    imager, reference, seconds = DifferenceImager(model), model.voltages(0.7), np.empty((100_000, 2))
+    one_by_one, frame, matrix = FrameImager(imager, reference), reference * 1.001, np.array(imager._pixel_matrix)
+    for row in seconds:
+        for column, call in enumerate((one_by_one, lambda frame: (frame - reference).astype(np.float32) @ matrix)):
+            start = time.perf_counter()
+            image = call(frame)
+            row[column] = time.perf_counter() - start
+    np.testing.assert_allclose(one_by_one(frame).ravel(), image, atol=1e-5 * np.nanmax(abs(image)))
+    for name, own in zip(
+        ("FrameImager", "unchecked NumPy"), 1e6 * np.quantile(seconds, [0.5, 0.99], axis=0).T, strict=True
+    ):
+        record_property(f"one frame, {name}", "median {:.1f} µs, 99th percentile {:.1f} µs".format(*own))

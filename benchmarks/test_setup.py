@@ -10,7 +10,7 @@ from eitcore import Mesh, Protocol
 from eitcore.forward import ElectrodeModel
 from eitcore.inverse import DifferenceImager
 
-TARGETS = {("ring8", "pyEIT"): 200, ("ring8", "plain SciPy"): 4, ("disc16", "pyEIT"): 100, ("disc32", "pyEIT"): 10}
+TARGETS = {("ring8", "pyEIT"): 400, ("ring8", "plain SciPy"): 8, ("disc16", "pyEIT"): 100, ("disc32", "pyEIT"): 20}
 
 
 def eitcore_model(model):
@@ -44,3 +44,19 @@ def test_mesh_to_matrix(race, name, lap, contender):
     assert matrix.shape == expected.shape
     if contender == "eitcore":  # pyEIT solves another model.
         assert abs(matrix - expected).max() < 1e-9 * abs(expected).max()
+
+
+@pytest.mark.parametrize("contender", ["eitcore", "plain SciPy"])
+@pytest.mark.parametrize("lap", range(7))
+def test_new_conductivity(race, lap, contender):
+    """Voltages and Jacobian on a known mesh."""
+    model = dict(np.load(Path(__file__).parent / "models" / "ring8.npz"))
+    ours, theirs = eitcore_model(model).refined(), peers.ScipyForward(model)
+    sigma = np.random.default_rng(lap).uniform(0.3, 1, len(model["coarse_elems"]))
+    calls = {
+        "eitcore": lambda: ((found := ours.solve(sigma)).voltages(), found.jacobian()),
+        "plain SciPy": lambda: theirs(sigma.repeat(4)),
+    }
+    found = race("new conductivity, ring8", contender, calls[contender], 5)
+    for own, expected in zip(found, calls["plain SciPy"](), strict=True):
+        assert abs(own - expected).max() < 1e-9 * abs(expected).max()

@@ -33,7 +33,10 @@ def index_table(
     array = np.asarray(value) if is_integer else numeric(name, value, real=True, error=error)
     if array.ndim != 2 or array.shape[1] != columns or not len(array):
         raise error(f"{name} must have shape (rows, {columns}) with at least one row, not {array.shape}")
-    if not (array.min() >= 0 and array.max() < count and (is_integer or (array == np.floor(array)).all())):
+    table = array.astype(np.int64, order="C") if is_integer else None
+    if table is not None and np.maximum.reduce(table.view(np.uint64), None) < count:  # Negative ones are then huge.
+        return table
+    if not (array.min() >= 0 and array.max() < count and (array == np.floor(array)).all()):
         row, column = np.argwhere((array < 0) | (array >= count) | (array != np.floor(array)))[0]
         raise error(
             f"{name} row {row} names {of} {array[row, column]:g}, but there are {count} {of}s, "

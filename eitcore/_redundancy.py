@@ -11,6 +11,7 @@ from eitcore._kernels import elimination, simplices
 from eitcore._types import Array
 from eitcore.protocol import MOST_ELECTRODES
 
+_DIGITS = np.array([MOST_ELECTRODES, 1] * 2)
 _ONE_PAIR = np.array([[0, 1]])
 _TERMS = np.array([[0, 2], [0, 3], [1, 2], [1, 3]])
 _TERM_SIGNS = np.array([1.0, -1.0, -1.0, 1.0])
@@ -24,7 +25,7 @@ def distinct_channels(channels: Array) -> tuple[Array, Array, Array]:
     plus, minus = channels[:, ::2], channels[:, 1::2]
     pairs = np.minimum(plus, minus) * MOST_ELECTRODES + np.maximum(plus, minus)
     group, distinct = simplices.number_parts(frozen(np.ascontiguousarray(pairs)), _ONE_PAIR)
-    rows = np.stack(np.divmod(distinct.astype(np.int64), MOST_ELECTRODES), axis=2).reshape(-1, 4)
+    rows = distinct.repeat(2, axis=1) // _DIGITS % MOST_ELECTRODES
     return rows, group[:, 0], np.where((plus[:, 0] < minus[:, 0]) == (plus[:, 1] < minus[:, 1]), 1.0, -1.0)
 
 

@@ -55,7 +55,7 @@ class Mesh(Immutable):
             ),
         )
         _ = self._neighbours  # Finding them checks the mesh.
-        if (width := max(np.ptp(axis) for axis in nodes.T)) > _LARGEST_PLAUSIBLE_BODY:
+        if (width := max(axis.max() - axis.min() for axis in nodes.T)) > _LARGEST_PLAUSIBLE_BODY:
             warn(f"the mesh is {width:.3g} m wide. Lengths are in metres: divide millimetres by 1000")
 
     def __repr__(self) -> str:

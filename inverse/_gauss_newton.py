@@ -20,6 +20,7 @@ from eitcore.inverse._reduction import Reduction
 _WORST_CONDITION = 1e6
 # The λ of the reference ring, neonate and horse models give 2.35, 2.2 and 2.06 √r degrees of freedom.
 _FREEDOM = 2.25
+_LARGE = 256
 
 
 class Modes(NamedTuple):
@@ -88,10 +89,11 @@ class Problem:
                 regularization = regularization_for(np.linalg.eigvalsh(self._own_gram))
             if math.sqrt(gram.trace().real / _WORST_CONDITION) < regularization:
                 gram.flat[:: self._rank + 1] += regularization * regularization
+                readings = _solve_definite(gram, self._data_map)
             else:
                 orthonormal, triangle = np.linalg.qr(np.vstack([whitened, regularization * np.eye(self._rank)]))
-                whitened[:], gram = orthonormal[: len(whitened)], triangle.conj().T
-            transposed = np.linalg.solve(gram, self._data_map).T @ self._colored().T
+                whitened[:], readings = orthonormal[: len(whitened)], np.linalg.solve(triangle.conj().T, self._data_map)
+            transposed = readings.T @ self._colored().T
             if self._response is not None:
                 transposed += (self._response.conj() @ self._reduction.data_map / self._length)[:, None]
         return self._reduction.spread(transposed), regularization
@@ -114,6 +116,19 @@ class Problem:
             return self._factor.color(self._arranged[: self._rows], self._rank)
         constants = self._echo.conj() @ self._arranged[:, : self._rank] / self._length
         return np.asarray(self._factor.color(self._arranged[: self._rows], self._rank) - constants)
+
+
+def _solve_definite(matrix: Array, sides: Array) -> Array:
+    """With independent channels `sides` is the identity, and Cholesky then has a third of the work of LU."""
+    if len(matrix) < _LARGE or not np.array_equal(sides, np.eye(len(matrix))):
+        return np.linalg.solve(matrix, sides)
+    from scipy.linalg import get_lapack_funcs
+
+    factorize, invert = get_lapack_funcs(("potrf", "potri"), [matrix])
+    upper = invert(factorize(matrix.T, lower=True, overwrite_a=True)[0], lower=True, overwrite_c=True)[0].T
+    inverse: Array = upper + upper.conj().T
+    inverse.flat[:: len(matrix) + 1] /= 2
+    return inverse
 
 
 def regularization_for(squares: Array, freedom: float | None = None) -> float:

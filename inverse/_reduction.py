@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from eitcore._kernels import kernel
 from eitcore._linalg.threads import threads_for
 from eitcore._redundancy import distinct_channels, independent_channels
 from eitcore._types import Array
@@ -38,8 +39,17 @@ class Reduction:
 
     def spread(self, transposed: Array) -> Array:
         """(any, channels) from the transpose of a matrix whose columns are those of `data_map`, which it overwrites."""
-        if len(self._strength) < len(self._group):  # Otherwise the groups are the channels, in their order.
-            transposed = transposed.take(self._group, axis=0)
-        transposed = transposed.astype(np.result_type(transposed, self._pooling), copy=False)
-        transposed *= self._pooling[:, None]
-        return transposed.T
+        kind = np.result_type(transposed, self._pooling)
+        source = np.ascontiguousarray(transposed, kind)
+        # If there are as many, the groups are the channels, in their order.
+        out = source if len(self._strength) == len(self._group) else np.empty((len(self._group), source.shape[1]), kind)
+        _scaled_rows(source, self._group.astype(np.int64), self._pooling.astype(kind), out)
+        return out.T
+
+
+@kernel
+def _scaled_rows(source: Array, rows: Array, scales: Array, out: Array) -> None:
+    for at in range(len(rows)):
+        own, target, scale = source[rows[at]], out[at], scales[at]
+        for column in range(len(own)):
+            target[column] = scale * own[column]

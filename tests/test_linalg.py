@@ -23,7 +23,7 @@ def check_solves(edges, count, rank, sides, phase):
 
 @pytest.mark.parametrize("phase", [0, 2j])
 @given(
-    count=st.integers(1, 260), degree=st.sampled_from([0, 1, 3, 8, 300]), sides=st.integers(1, 19), order=st.booleans()
+    count=st.integers(1, 260), degree=st.sampled_from([0, 1, 3, 8, 300]), sides=st.integers(1, 59), order=st.booleans()
 )
 def test_any_graph_in_any_order(count, degree, sides, order, phase):
     random = np.random.default_rng(count)
@@ -46,7 +46,7 @@ def test_panels_large_enough_for_blas(own, shared, phase):
     edges, rank = np.ascontiguousarray(np.argwhere(linked), np.uint32), np.arange(count, dtype=np.uint32)
     first_column, row_starts = builtin.Pattern(edges, rank).panels[:2]
     assert (np.diff(row_starts) - np.diff(first_column)).max() >= factor.TALL
-    check_solves(edges, count, rank, 11, phase)
+    check_solves(edges, count, rank, 27, phase)
 
 
 def test_fill_is_near_that_of_superlu_minimum_degree(ring):

@@ -19,7 +19,7 @@ def express_in_basis(terms: Array, signs: Array, unknowns: int, expansion: Array
     # A reduced row holds its unknowns, then its coefficients in the basis; it is zero at every other pivot.
     reduced = np.zeros((most + 1, unknowns + most))
     row_of_pivot, basis = np.full(unknowns, -1), np.empty(most, np.int64)
-    rank = 0
+    filled, rank = np.empty(unknowns + most, np.uint32), 0
     for row in range(len(terms)):
         rest = reduced[rank]
         for term in range(terms.shape[1]):
@@ -39,14 +39,16 @@ def express_in_basis(terms: Array, signs: Array, unknowns: int, expansion: Array
                 rest[column] = 0
             continue
         rest[unknowns + rank] = expansion[row, rank] = 1
-        scale = 1 / rest[pivot]
-        for column in range(len(rest)):
-            rest[column] *= scale
+        scale, count = 1 / rest[pivot], 0
+        for column in range(unknowns + rank + 1):
+            if rest[column] != 0:  # Few are, for most protocols.
+                rest[column] *= scale
+                filled[count] = column
+                count += 1
         for earlier in range(rank):
-            known, share = reduced[earlier], reduced[earlier, pivot]
-            if share != 0:
-                for column in range(unknowns + rank + 1):
-                    known[column] -= share * rest[column]
+            share = reduced[earlier, pivot]
+            for at in range(count if share != 0 else 0):
+                reduced[earlier, filled[at]] -= share * rest[filled[at]]
         row_of_pivot[pivot], basis[rank] = rank, row
         rank += 1
     return basis[:rank]

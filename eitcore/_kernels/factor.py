@@ -188,12 +188,24 @@ def solve_lower(first_column: Array, row_starts: Array, rows: Array, offsets: Ar
     """Overwrite `x` (rows, a multiple of 8) with L⁻¹x. Zeros, the rule for electrode currents, cost nothing."""
     u = np.uint64
     eight, within, sides = u(8), u(7), u(x.shape[1])
+    wide = sides - sides % u(24)  # So many sides go three groups of lanes at a time.
     for panel in range(len(first_column) - 1):
         first, top, base = u(first_column[panel]), u(row_starts[panel]), offsets[panel]
         width, height = first_column[panel + 1] - first, row_starts[panel + 1] - top
         reach, is_live = width if height >= width + u(TALL) and width >= u(_WIDE) else height, False
         for j in range(width):
-            for block in range(sides >> u(3)):
+            for start in range(u(0), wide, u(24)):
+                own = (first + j) * sides + start
+                a, b, c = load(x, own), load(x, own + eight), load(x, own + u(16))
+                if any_nonzero(a) or any_nonzero(b) or any_nonzero(c):
+                    is_live = True
+                    for i in range(j + u(1), reach):
+                        at = rows[top + i] * sides + start
+                        entry = values[base + (i & ~within) * width + eight * j + (i & within)]
+                        store(x, at, minus_times(load(x, at), entry, a))
+                        store(x, at + eight, minus_times(load(x, at + eight), entry, b))
+                        store(x, at + u(16), minus_times(load(x, at + u(16)), entry, c))
+            for block in range(wide >> u(3), sides >> u(3)):
                 known = load(x, (first + j) * sides + eight * block)
                 if any_nonzero(known):
                     is_live = True
@@ -212,6 +224,7 @@ def solve_upper(
     """Overwrite `x` (rows, a multiple of 8) with L'⁻¹ diag(scales) x."""
     u = np.uint64
     one, eight, within, sides = u(1), u(8), u(7), u(x.shape[1])
+    wide = sides - sides % u(24)
     for panel in range(len(first_column) - 2, -1, -1):
         first, top, base = u(first_column[panel]), u(row_starts[panel]), offsets[panel]
         width, height = first_column[panel + 1] - first, row_starts[panel + 1] - top
@@ -224,7 +237,23 @@ def solve_upper(
             height = width
         for back in range(width):
             j = width - one - back
-            for block in range(sides >> u(3)):
+            for start in range(u(0), wide, u(24)):
+                at, scale = (first + j) * sides + start, 1.0 if is_large else scales[first + j]
+                a, b, c = (
+                    times(scale, load(x, at)),
+                    times(scale, load(x, at + eight)),
+                    times(scale, load(x, at + u(16))),
+                )
+                for step in range(height - one - j):
+                    i = height - one - step
+                    entry = values[base + (i & ~within) * width + eight * j + (i & within)]
+                    known = rows[top + i] * sides + start
+                    a, b = minus_times(a, entry, load(x, known)), minus_times(b, entry, load(x, known + eight))
+                    c = minus_times(c, entry, load(x, known + u(16)))
+                store(x, at, a)
+                store(x, at + eight, b)
+                store(x, at + u(16), c)
+            for block in range(wide >> u(3), sides >> u(3)):
                 at = (first + j) * sides + eight * block
                 total = load(x, at) if is_large else times(scales[first + j], load(x, at))
                 for step in range(height - one - j):  # Upwards, so that the newest unknown is needed last.

@@ -37,7 +37,11 @@ class Pattern:
 
     def threads(self, multiplications: float) -> AbstractContextManager[None]:
         """`threads_for`, where a panel is large enough for BLAS."""
-        return threads_for(multiplications) if self.scratch_sizes[1] > factor.TALL**2 else nullcontext()
+        if self.scratch_sizes[1] <= factor.TALL**2:
+            return nullcontext()
+        import scipy.linalg  # noqa: F401  (Numba calls its BLAS, which must be loaded to be limited)
+
+        return threads_for(multiplications)
 
 
 class Factor:

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from eitcore._linalg import threads
 from eitcore._types import Array
 
 _TOLERANCE = 1e-15
@@ -23,7 +22,6 @@ def available() -> bool:
         import sksparse.cholmod  # noqa: F401
     except ImportError:
         return False
-    threads.libraries.cache_clear()  # CHOLMOD brings its own BLAS.
     return True
 
 

@@ -1,5 +1,6 @@
 """Keep BLAS on one thread for small problems, where waking more costs far more than it saves."""
 
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,9 +15,13 @@ _users = 0
 _before: list[tuple[Any, int]] = []
 
 
-@cache
 def libraries() -> list[Any]:
-    """The BLAS libraries loaded. Clear this cache after loading another."""
+    """The BLAS libraries loaded. The search is slow, so it is repeated only after an import that brings one."""
+    return _search("scipy.linalg" in sys.modules, "sksparse.cholmod" in sys.modules)
+
+
+@cache
+def _search(*_: bool) -> list[Any]:
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
