@@ -11,7 +11,7 @@ def load(module: str, extra: str, user: str, package: str | None = None) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError as cause:
-        package = package or module.partition(".")[0]
+        name = module.partition(".")[0]
         raise MissingExtraError(
-            f"{user} needs {package}, which is not installed: run pip install {package} (the `{extra}` extra)"
+            f"{user} needs {name}, which is not installed: run pip install {package or name} (the `{extra}` extra)"
         ) from cause

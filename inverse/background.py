@@ -48,7 +48,7 @@ def fit_background(
         if abs(resistivity) * np.linalg.norm(unit) < 1e-9 * np.linalg.norm(measured):
             raise InputError(
                 "no conductivity fits the reference: the model's contact_impedance alone gives larger "
-                "voltages on its driven electrodes. Lower it, or mask those channels"
+                "voltages on its driven electrodes. Lower it, or mask those channels." + magnitudes_hint(unit, measured)
             )
     else:
         warn(f"the background fit still moved by {abs(step / resistivity):.1e} of its value after {_MOST_STEPS} steps")

@@ -17,6 +17,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_configure(config):
+    if config.getoption("numprocesses", None):  # Each process that is about to start gets one core.
+        os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("cholmod") and not cholmod.available():
         pytest.skip("needs scikit-sparse, which needs SuiteSparse")

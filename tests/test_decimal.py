@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from damage import EDITS, damaged
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
+from instruments import frame_text, random_potentials, skip_drives
 
 from eitcore._kernels.decimal import parse_frame
+from eitcore.io import _sciospec_syntax
 
 DRIVES = np.array([[1, 2]])
 
@@ -41,3 +44,15 @@ def test_ties_and_oddities_are_declined(text):
 def test_noise_is_never_misread(text):
     values = parse(text.encode("latin-1") + b"\n", 2)
     assert values is None or values.tolist() == [float(cell) for cell in text.split()]
+
+
+@settings(max_examples=1500)
+@given(EDITS)
+@example([(0, 3, b"1 2.")])
+@example([(0, 1, b"10e-1")])
+def test_a_damaged_frame_is_declined_or_read_as_the_forgiving_parser_reads_it(edits):
+    drives = skip_drives(4, 0)
+    head, body = frame_text(random_potentials(1, 4, 1, 4)[0], drives).encode().split(b"\n1 2\n")
+    body, values = damaged(b"1 2\n" + body, edits), np.empty((4, 1, 8))
+    if parse_frame(np.frombuffer(body, np.uint8), 0, np.array(drives), values):
+        np.testing.assert_array_equal(values, _sciospec_syntax.parse_frame(head + b"\n" + body, "a").values)

@@ -196,7 +196,7 @@ def test_without_the_extra(tmp_path):
     done = subprocess.run(
         [sys.executable, "-c", script, "train", "x.h5", "--out", "y.h5"], capture_output=True, text=True
     )
-    assert (done.returncode, "pip install torch" in done.stderr) == (2, True)
+    assert (done.returncode, "pip install 'torch>=2.2" in done.stderr) == (2, True)
 
 
 @pytest.mark.parametrize(

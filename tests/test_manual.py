@@ -2,10 +2,16 @@
 
 import re
 import runpy
+import shlex
+import shutil
+import subprocess
 
 import pytest
+import typer
 from conftest import ROOT
 from instruments import pulsing, write_folder
+
+from eitcore import cli
 
 EXAMPLES = {
     "blood_pressure": lambda names: names["report"].scores["model"]["systolic"].r2_within > 0.5,
@@ -37,3 +43,27 @@ def test_page(page, ring, tmp_path, monkeypatch):
     exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {})
     for target in re.findall(r"\]\(([^)#:]+)[)#]", text):
         assert (page.parent / target).exists(), target
+
+
+def test_every_command_in_the_manual_parses():
+    commands, text = (
+        typer.main.get_command(cli._application([])).commands,
+        "\n".join(page.read_text("utf-8") for page in PAGES),
+    )
+    lines = [
+        line
+        for block in re.findall(r"```sh\n(.*?)```", text, re.DOTALL)
+        for line in re.findall(r"(?m)^eitcore .*", block)
+    ]
+    assert {line.split()[1] for line in lines} >= commands.keys() - {"demo"}
+    for line in lines:
+        _, name, *arguments = shlex.split(line, comments=True)
+        commands[name].make_context(name, arguments)
+
+
+@pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")
+def test_the_c_in_the_manual_compiles(command, tmp_path):
+    (code,) = re.findall(r"```c\n(.*?)```", (ROOT / "docs/embedded.md").read_text("utf-8"), re.DOTALL)
+    (tmp_path / "firmware.c").write_text(code)
+    assert command("export", "--ring", 9.5, "--out", tmp_path)[0] == 0
+    assert subprocess.run(["gcc", "-std=c99", "-Werror", "-c", "firmware.c"], cwd=tmp_path).returncode == 0

@@ -2,9 +2,13 @@ import pickle
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from twins import adjacency, box_mesh, scrambled
 
-from eitcore import EitcoreWarning, Mesh, MeshError, disc_mesh
+from eitcore import EitcoreWarning, Mesh, MeshError, Protocol, disc_mesh
+from eitcore.forward import ElectrodeModel
+from eitcore.inverse import DifferenceImager
 
 NODES = [[0, 0], [1, 0], [1, 1], [0, 1]]
 ELEMENTS = [[0, 1, 2], [0, 2, 3]]
@@ -90,3 +94,32 @@ def test_millimetres_draw_a_warning():
 def test_runaway_refinement_is_refused(mesh):
     with pytest.raises(MeshError, match="refine=12"):
         mesh.refined(12)
+
+
+@given(
+    st.sampled_from([2, 3]),
+    st.lists(st.tuples(st.integers(0, 2), st.integers(0, 10**6), st.integers(-1, 70)), max_size=3),
+)
+def test_a_spoilt_mesh_is_refused_or_solves(dimension, edits):
+    whole = box_mesh(3) if dimension == 3 else disc_mesh(0.2, 4, elements=60)
+    nodes, elements, electrodes = np.array(whole.nodes), np.array(whole.elements), list(map(np.array, whole.electrodes))
+    for kind, place, value in edits:
+        array = (nodes, elements, electrodes[place % 4])[kind]
+        array.flat[place % array.size] = value if kind else nodes.flat[value % nodes.size]
+    try:
+        mesh = Mesh(nodes, elements, electrodes)
+    except MeshError:
+        assert edits
+        return
+    model = ElectrodeModel(mesh, Protocol([[0, 1, 2, 3], [2, 3, 0, 1], [0, 1, 0, 1]], 4))
+    forward, reciprocal, own = model.refined().voltages(0.5)
+    assert forward == pytest.approx(reciprocal, abs=1e-9 * own)
+    assert own > 0
+    assert np.isfinite(DifferenceImager(model).matrix).all()
+
+
+def test_edges_of_a_refined_mesh_are_those_a_search_finds(ring):
+    fine = ring.mesh.refined(2)
+    (numbers, ends), (searched, found) = fine._edges, Mesh(fine.nodes, fine.elements, [])._edges
+    assert len(ends) == len(found)
+    assert np.array_equal(ends[numbers], found[searched])

@@ -7,9 +7,9 @@ from chain_twin import made_up_beats
 from PIL import Image
 
 from eitcore import EitcoreError, EitcoreWarning
+from eitcore.acquisition._pressure import read_pressure
 from eitcore.biophysics import MMHG, Blood, Chain, Wrist, arm_tree
 from eitcore.io import load_simulation
-from eitcore.io._pressure import read_pressure
 
 VALUES = (np.tile(made_up_beats(1)[0][0], 3) / MMHG).round(2)
 TIMES = np.arange(300) / 125
@@ -88,7 +88,7 @@ def test_an_empty_line_in_a_lone_column_is_a_missing_sample(path):
         ("", "is empty"),
         ("time,pressure\n", "no rows of numbers"),
         (table("pressure", "{p}"), "--rate"),
-        (table("time,a,b", "{t},{p},{p}"), "--signal: time, a, b"),
+        (table("time,a,b", "{t},{p},{p}"), "--signal: a, b"),
         (table(scale=MMHG), "read in mmhg, has a median of .* --unit"),
         (table(row="{ms},{p}"), "a row every 8 s"),
         (table().replace("0.08,", "0.01,"), "line 12: the times must rise"),

@@ -1,3 +1,4 @@
+import signal
 import subprocess
 import sys
 import tracemalloc
@@ -6,6 +7,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+import sessions
 from instruments import pulsing, write_folder, write_hdf5
 from twins import box_mesh, error
 
@@ -166,3 +168,39 @@ def test_memory_does_not_grow_with_length(ring, imager, tmp_path, write, name):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] - peaks[1] < 4500 * 32  # A frame is 512 bytes of voltages and 6,400 of pixels.
+
+
+WRITERS = {
+    "result.h5": "image frames --out result.h5",
+    "result.npz": "image frames --out result.npz",
+    "beats.h5": "beats ring --no-reference --out beats.h5",
+    "simulation.csv": "simulate pressure.csv --out simulation.csv",
+    "model.h5": "train table.csv --model linear --epochs 1 --resume --out model.h5",
+    "code/eit.c": "export --ring 9.5 --out code",
+}
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs POSIX signals")
+@pytest.mark.parametrize("name", WRITERS)
+def test_a_kill_or_ctrl_c_during_a_write_loses_nothing(name, ring, command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_folder(tmp_path / "frames", pulsing(ring))
+    beats, times = sessions.heart(12), np.arange(1000) / 100
+    sessions.write_ring(tmp_path / "ring", sessions.ring_frames(ring, beats, 1, 10), ring.protocol.drives)
+    pressure = 75 + 40 * sessions.pulse(beats, times)
+    np.savetxt("pressure.csv", np.column_stack([times, pressure]), delimiter=",")
+    np.savetxt("table.csv", np.column_stack([pressure, times]), delimiter=",", header="sbp,x")
+    arguments = WRITERS[name].split()
+    assert command(*arguments)[0] == 0
+    older, arguments = Path(name).read_bytes(), ["2" if each == "1" else each for each in arguments]
+    # The signal comes when the new file is written, and not yet in place.
+    script = "import os, sys; from eitcore.cli import main; number = int(sys.argv.pop());"
+    script += "os.fsync = lambda _: os.kill(os.getpid(), number); main()"
+    for number, status in ((signal.SIGINT, 130), (signal.SIGKILL, -9)):
+        done = subprocess.run(
+            [sys.executable, "-c", script, *arguments, str(number.value)], capture_output=True, text=True
+        )
+        assert (done.returncode, "Traceback" in done.stderr) == (status, False)
+        assert Path(name).read_bytes() == older
+        assert bool(list(tmp_path.rglob("*.partial"))) == (number == signal.SIGKILL)
+    assert command(*arguments)[0] == 0

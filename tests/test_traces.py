@@ -156,7 +156,7 @@ def test_aurora(tmp_path):
     for old, new, message in (
         ("m/a.tsv", "../a.tsv", "inside its folder"),
         ("121", "high", "line 2: sbp"),
-        ("2018-01-02", "01/02/2018", "a time as"),
+        ("2018-01-02", "01/02/2018", "day or the month first"),
     ):
         path.write_text(text.replace(old, new), newline="")
         with pytest.raises(FileError, match=message):

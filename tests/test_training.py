@@ -246,6 +246,7 @@ def test_damaged_and_foreign_checkpoints(samples, split, tmp_path):
     with pytest.raises(FileError, match="refers to other files"):
         ml.Estimator.load(path)
     with h5py.File(path, "r+") as file:
+        del file["estimator/weights/head.0.bias"]
         file.attrs["format_version"] = 99
     with pytest.raises(FileError, match="Upgrade eitcore"):
         ml.Estimator.load(path)

@@ -7,6 +7,7 @@ import numpy as np
 
 from eitcore import ml
 from eitcore.io import _stored
+from eitcore.io._matlab_structs import load_variables
 from eitcore.ml.report import BASELINES
 from eitcore.validation.checks import Check, MissingDataError, find_data
 
@@ -41,10 +42,8 @@ def run(data: Path | None) -> Iterator[Check]:
 
 
 def _ring(path: Path) -> ml.Samples:
-    from scipy.io import loadmat
-
+    stored = load_variables(path)
     with _stored.reading(path, "the ring's features and pressures"):
-        stored = loadmat(path, variable_names=["ZD", "YD"])
-        features, pressures = ([each[0] for each in stored[name][0]] for name in ("ZD", "YD"))
+        features, pressures = ([each["set"] for each in stored[name]] for name in ("ZD", "YD"))
     subjects = np.repeat(np.arange(len(features)) + 1, list(map(len, features)))
     return ml.Samples.from_arrays(np.vstack(pressures)[:, [0, 2]], features=np.vstack(features), subjects=subjects)

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from eitcore._types import Array
+from eitcore.acquisition._pressure import read_pressure
 from eitcore.biophysics import MMHG, Blood, Chain, arm_tree, sobol_indices
 from eitcore.errors import EitcoreWarning, FileError
-from eitcore.io._pressure import read_pressure
 from eitcore.validation.checks import Check, find_data
 
 _CALM_SECONDS = 280  # Every record has an alarm at 300 s.

@@ -61,7 +61,7 @@ def find_data(data: Path | None, pattern: str) -> list[Path]:
 
 def load_case(path: Path) -> dict[str, Any]:
     """The arrays of a model and of what EIDORS computed from it."""
-    with _stored.reading(path, "a file of EIDORS results"), np.load(path, allow_pickle=False) as archive:
+    with _stored.open_arrays(path, "a file of EIDORS results") as (_, archive):
         return dict(archive)
 
 

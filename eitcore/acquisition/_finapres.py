@@ -11,14 +11,14 @@ from pathlib import Path, PurePosixPath
 
 import numpy as np
 
-from eitcore.acquisition.traces import Trace, in_si, split_unit
+from eitcore.acquisition.traces import Trace, in_si
 from eitcore.errors import FileError
-from eitcore.io import _sampling, _stored, _text
-from eitcore.io._tables import read_table
+from eitcore.io import _limits, _sampling, _stored, _text
+from eitcore.io._tables import read_table, split_unit
 
 _NAME = re.compile(r"(\d{4}-\d\d-\d\d[_ ]\d\d\.\d\d\.\d\d).*\.csv", re.IGNORECASE)
 _COLUMNS = re.compile(r'^[ \t"]*time ?[(\[]sec[)\]][ "]*[;,\t]([^;,\t\r\n]+)', re.IGNORECASE | re.MULTILINE)
-_HEAD, _LARGEST = 2**14, 2**31  # bytes
+_HEAD, _LARGEST = 2**14, _limits.LARGEST_TEXT  # bytes
 _HOLD_RATE = 10.0  # Hz, of signals with one value a beat
 
 
@@ -30,7 +30,7 @@ def loaders(path: Path) -> dict[str, Callable[[], Trace]]:
     """One file brings the others of its measurement along."""
     with _stored.reading(path, "a Finapres export"):
         if is_zip := path.is_file() and zipfile.is_zipfile(path):
-            with zipfile.ZipFile(path) as archive:
+            with _limits.open_zip(path) as archive:
                 names = archive.namelist()
         else:
             names = [each.name for each in (path if path.is_dir() else path.parent).iterdir() if each.is_file()]
@@ -67,8 +67,9 @@ def _read(place: Path, archive: Path | None, member: str, size: int = _LARGEST) 
             with zipfile.ZipFile(archive) as opened, opened.open(member) as stream:
                 if opened.getinfo(member).file_size >= _LARGEST:
                     raise FileError(f"{place} unpacks to over 2 GiB")
-                data = stream.read(size)
+                data = stream.read(min(size, opened.getinfo(member).file_size))
         else:
+            _limits.require_file(place, _LARGEST)
             with place.open("rb") as file:
                 data = file.read(size if size < _LARGEST else -1)
     return _text.decode(data).replace("\r\n", "\n").replace("\r", "\n")

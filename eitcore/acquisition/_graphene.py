@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from eitcore.acquisition.traces import Trace, in_si, split_unit
+from eitcore.acquisition.traces import Trace, in_si
 from eitcore.errors import FileError
 from eitcore.io import _sampling
-from eitcore.io._tables import Table, read_table
+from eitcore.io._tables import Table, read_table, split_unit
 
 # Each file's columns, their unit and their rate in Hz.
 _FILES = {

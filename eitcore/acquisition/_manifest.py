@@ -30,7 +30,9 @@ class Entry:
 
 def read_manifest(path: Path) -> list[Entry]:
     """Only names that would collide, or could not be a file's, spoil the whole of it."""
-    names, rows = read_records(path, _REQUIRED)
+    names, rows = read_records(
+        path, _REQUIRED, dict.fromkeys(("offset", "max_offset"), "s|secs?|seconds?") | {"ring": "size|us"}
+    )
     entries: dict[str, Entry] = {}
     for line, cells in rows:
         row, where = {name: cell for name, cell in zip(names, cells, strict=True) if cell}, f"{path}, line {line}"

@@ -7,9 +7,12 @@ import numpy as np
 from eitcore._types import Array, FilePath
 from eitcore.errors import FileError
 from eitcore.io import _text
+from eitcore.io._dates import read_times
 from eitcore.io._tables import read_records
 
 _TEXT = {"pid", "phase", "measurement", "gender", "bp_cuff_arm", "aurora_size", "waveform_file_path"}
+_UNITS = {"height": "in|inch|inches", "weight": "lb|lbs|pounds", "duration": "s|secs?|seconds?"}
+_UNITS |= {f"{kind}{name}": "mmHg" for kind in ("", "baseline_", "delta_") for name in ("sbp", "dbp")}
 
 
 def read_aurora_table(path: FilePath) -> dict[str, Array]:
@@ -19,12 +22,10 @@ def read_aurora_table(path: FilePath) -> dict[str, Array]:
     is made absolute for `read_traces`, or is empty; it may not leave the table's folder.
     """
     location = Path(path)
-    names, rows = read_records(location, ["pid"])
+    names, rows = read_records(location, ["pid"], _UNITS)
     root, table, texts = location.resolve().parent, {}, set(_TEXT)
 
     def convert(name: str, cell: str) -> object:
-        if name == "date_time":
-            return np.datetime64(cell.replace(" ", "T"), "s")
         if name == "waveform_file_path" and cell:
             if not (place := (root / cell.replace("\\", "/")).resolve()).is_relative_to(root):
                 raise ValueError
@@ -34,6 +35,9 @@ def read_aurora_table(path: FilePath) -> dict[str, Array]:
     if lone := next((line for line, cells in rows if len(names) > 2 and sum(map(bool, cells)) < 2), None):
         raise FileError(f"{path}, line {lone} has only one cell, so it is no row of the table")
     for column, name in enumerate(names):
+        if name == "date_time":
+            table[name] = read_times(path, name, [line for line, _ in rows], [cells[column] for _, cells in rows])
+            continue
         starts = {cells[column][:1] for _, cells in rows} - {""}
         if starts and starts.isdisjoint("+-.0123456789") and not name.endswith(("sbp", "dbp")):
             texts.add(name)  # A column of the user's own.
@@ -42,9 +46,7 @@ def read_aurora_table(path: FilePath) -> dict[str, Array]:
             try:
                 values.append(convert(name, cells[column]))
             except ValueError:
-                due = {"date_time": "a time as 2020-01-31 12:00:00", "waveform_file_path": "a path inside its folder"}
-                raise FileError(
-                    f"{path}, line {line}: {name} must be {due.get(name, 'a number')}, not {cells[column][:40]!r}"
-                ) from None
+                due = "a path inside its folder" if name == "waveform_file_path" else "a number"
+                raise FileError(f"{path}, line {line}: {name} must be {due}, not {cells[column][:40]!r}") from None
         table[name] = np.array(values)
     return table

@@ -6,11 +6,11 @@ from pathlib import Path
 from eitcore import _checks
 from eitcore._types import FilePath
 from eitcore.acquisition import _finapres, _graphene, _pulsedb
-from eitcore.acquisition.traces import Trace, Traces, in_si, split_unit
-from eitcore.errors import FileError, InputError
-from eitcore.io import _sampling, _stored
+from eitcore.acquisition.traces import Trace, Traces, in_si
+from eitcore.errors import InputError
+from eitcore.io import _limits, _sampling, _stored
 from eitcore.io._matlab import is_hdf5
-from eitcore.io._tables import read_table
+from eitcore.io._tables import read_table, split_unit
 
 # The columns of Aurora-BP's waveforms, whose files give no units. Its "pressure" is a tonometer's, on the skin.
 _AURORA = {"ekg": "ekg (mV)", "optical": "optical", "pressure": "tonometer (mbar)"}
@@ -32,8 +32,7 @@ def read_traces(path: FilePath, *, rate: float | None = None, segments: slice | 
         kind = "graphene tattoo"
     else:
         with _stored.reading(location, "a recording"):
-            if location.exists() and not (location.is_file() or location.is_dir()):
-                raise FileError(f"{location} is not a file or a folder")
+            _limits.require_file(location)
             kind = "Finapres NOVA" if _finapres.recognize(location) else "PulseDB" if is_hdf5(location) else "text"
     for name, value, own in (("rate", rate, "text"), ("segments", segments, "PulseDB")):
         if value is not None and kind != own:

@@ -1,8 +1,8 @@
 """Named signals of one recording."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from eitcore._types import Array
 from eitcore._units import MMHG
 from eitcore.errors import FileError, InputError
 from eitcore.io._sampling import words
+from eitcore.io._tables import split_unit
 
 _UNITS = {
     **{name: (factor, "Pa") for name, factor in {"mmhg": MMHG, "kpa": 1e3, "pa": 1.0, "mbar": 100.0}.items()},
@@ -48,6 +49,7 @@ class Trace:
     rate: float
     start: float = 0.0
     unit: str = ""
+    _factor: float = 1.0
 
     def __repr__(self) -> str:
         return f"Trace({len(self.values)} samples at {self.rate:g} Hz from {self.start:g} s, unit {self.unit!r})"
@@ -94,13 +96,7 @@ class Traces(Mapping[str, Trace]):
 
     def pick(self, kind: str, name: str | None = None) -> Trace:
         """The one signal of a kind, or that of `name` in any letter case. A pressure with no unit is in mmHg."""
-        found = self.names_of(kind) if name is None else [each for each in self if each.lower() == name.strip().lower()]
-        if name is None and not found and len(self) == 1 and kind == "pressure":
-            found = list(self)
-        if not found or (len(found) > 1 and kind != "ecg"):  # Any lead shows the beats.
-            problem = f"has no single signal {name!r}" if name else f"does not make clear which signal is the {kind}"
-            raise InputError(f"{self.path} {problem}. Name one of: {', '.join(self)}")
-        trace = self[found[0]]
+        trace = self[name := self._chosen(kind, name, "Name one of")]
         if kind != "pressure":
             return trace
         if trace.unit != "Pa":
@@ -108,21 +104,29 @@ class Traces(Mapping[str, Trace]):
         present = trace.values[np.isfinite(trace.values)]
         if not (len(present) and 20 <= np.quantile(present, 0.75) / MMHG <= 300):
             raise FileError(
-                f"{self.path}: {found[0]} is no arterial pressure, or is not in mmHg. Put its unit in its name, "
+                f"{self.path}: {name} is no arterial pressure, or is not in mmHg. Put its unit in its name, "
                 "as in 'pressure (kPa)', or name another signal"
             )
         return trace
 
+    def _chosen(self, kind: str, name: str | None, remedy: str) -> str:
+        if name is not None:
+            wanted = {name.strip().lower(), split_unit(name.strip())[0].lower()}
+            found = [each for each in self if each.lower() in wanted]
+        elif not (found := self.names_of(kind)) and kind == "pressure":
+            found = list(self) if len(self) == 1 else list(filter(self._is_in_pascals, self))
+        if not found or (len(found) > 1 and kind != "ecg"):  # Any lead shows the beats.
+            problem = f"has no single signal {name!r}" if name else f"does not make clear which signal is the {kind}"
+            raise InputError(f"{self.path} {problem}. {remedy}: {', '.join(self)}")
+        return found[0]
+
+    def _is_in_pascals(self, name: str) -> bool:
+        """A tonometer's pressure is on the skin."""
+        with suppress(FileError):
+            return name != "tonometer" and self[name].unit == "Pa"
+        return False
+
 
 def in_si(values: Array, rate: float, start: float, unit: str) -> Trace:
     factor, converted = _UNITS.get(re.sub(r"[\s_]", "", unit).casefold(), (1.0, unit))
-    return Trace(values * factor, float(rate), float(start), converted)
-
-
-def split_unit(title: str) -> tuple[str, str]:
-    """A column's name and unit, from forms such as "BP (mmHg)", "ECG [mV]", "Z/ohm" and "bp_mmHg"."""
-    title = unicodedata.normalize("NFKC", title)
-    if match := re.fullmatch(r"(.+?)\s*[\[(]+\s*(.*?)\s*[\])]+", title):
-        return match[1], match[2]
-    match = re.fullmatch(r"(.+?)[\s_/,]+(mm[ _]?hg|k?pa|mbar|[mµμu]v|(?:m|milli|k)?(?:ohms?|Ω))", title, re.IGNORECASE)
-    return (match[1], match[2]) if match else (title, "")
+    return Trace(values * factor, float(rate), float(start), converted, factor)

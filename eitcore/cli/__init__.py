@@ -59,7 +59,9 @@ def main(arguments: list[str] | None = None) -> None:
         _terminal.complain("Error", error)
         sys.exit(2)
     except MemoryError:
-        _terminal.complain("Error", "out of memory. Lower --elements, --refine or --pixels, or image fewer --frames")
+        _terminal.complain(
+            "Error", "out of memory. Take less at once: fewer --frames, --elements or --pixels, or a smaller --batch"
+        )
         sys.exit(2)
     finally:
         signal.signal(signal.SIGTERM, previous)

@@ -14,7 +14,6 @@ from eitcore._units import MMHG
 from eitcore.cli import _terminal
 from eitcore.errors import FileError, InputError
 from eitcore.io import simulations
-from eitcore.io._pressure import read_pressure
 
 if TYPE_CHECKING:
     from eitcore.biophysics import Chain
@@ -32,7 +31,9 @@ _PANELS = {
 
 
 def simulate(
-    path: Annotated[Path, typer.Argument(metavar="PATH", help="Blood pressure: a CSV or TSV file, or a WFDB record.")],
+    path: Annotated[
+        Path, typer.Argument(metavar="PATH", help="Blood pressure: a table, a WFDB record or a Finapres export.")
+    ],
     out: Annotated[Path, typer.Option(help="The simulated signals: .h5, .npz or .csv.")],
     figure: Annotated[Path | None, typer.Option(help="A .png, .pdf or .svg. Default: --out with .png.")] = None,
     site: Annotated[
@@ -53,6 +54,8 @@ def simulate(
     as_json: _terminal.JsonFlag = False,
 ) -> None:
     """Simulate the radial artery and the wrist's resistance from a blood pressure recording."""
+    from eitcore.acquisition._pressure import read_pressure
+
     figure = figure or out.parent / (out.stem + ".png")
     for flag, target, suffixes in (("--out", out, simulations.SUFFIXES), ("--figure", figure, _FIGURES)):
         check_destination(target, suffixes, flag)

@@ -82,10 +82,7 @@ def refuse_to_replace_recording(target: FilePath, source: Path) -> None:
 
 
 def _recognize(path: Path) -> str | None:
-    if path.exists() and not path.is_file():
-        return None  # Opening a pipe would wait for ever.
-    with path.open("rb") as file:
-        head = file.read(4096)
+    head = _stored.first_bytes(path, 4096)
     if head.startswith(b"MATLAB"):
         return "matlab"
     if head.startswith(b"\x89HDF"):
@@ -101,6 +98,4 @@ def is_simulated(path: Path) -> bool:
     """Whether eitcore wrote it: frames from a phantom, or the table of `eitcore simulate`."""
     if path.is_dir():
         return any(path.glob("simulated_*.eit"))
-    with suppress(OSError), path.open("rb") as stream:
-        return b'"eitcore simulation"' in stream.read(100)
-    return False
+    return path.is_file() and b'"eitcore simulation"' in _stored.first_bytes(path, 100)

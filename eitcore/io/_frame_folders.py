@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 
 from eitcore.errors import FileError
-from eitcore.io import _stored
+from eitcore.io import _limits, _stored
 
 _NUMBERED = re.compile(r"(.*?)([0-9]{0,15})(\.[^.]*|)", re.DOTALL)
 _LARGEST_FRAME = 2**28  # bytes; 128 electrodes at 128 frequencies take a third of it
@@ -25,7 +25,7 @@ def _has_suffix(name: str, *suffixes: str) -> bool:
 
 def _names(folder: Path, *suffixes: str) -> Iterator[str]:
     with os.scandir(folder) as entries:
-        yield from (entry.name for entry in entries if _has_suffix(entry.name, *suffixes) and not entry.is_dir())
+        yield from (entry.name for entry in entries if _has_suffix(entry.name, *suffixes) and entry.is_file())
 
 
 def _only(found: list[str], where: Path) -> str:
@@ -120,7 +120,7 @@ class FrameFiles:
         return frames, setups
 
     def _list_archive(self, path: Path) -> tuple[Iterable[str], list[str]]:
-        self.archive = zipfile.ZipFile(path)
+        self.archive = _limits.open_zip(path)
         members = [(PurePosixPath(info.filename.replace("\\", "/")), info) for info in self.archive.infolist()]
         folders = {str(place.parent) for place, _ in members if _has_suffix(place.name, ".eit")}
         if not folders:

@@ -7,7 +7,7 @@ import numpy as np
 
 from eitcore._types import Array
 from eitcore.errors import FileError, InputError
-from eitcore.io import _stored
+from eitcore.io import _limits, _stored
 from eitcore.io._options import Options
 from eitcore.io.recording_file import RecordingFile
 from eitcore.protocol import Protocol
@@ -65,8 +65,7 @@ class Matlab(RecordingFile):
 
 
 def is_hdf5(path: Path) -> bool:
-    with _stored.reading(path, _KIND), path.open("rb") as file:
-        return file.read(516)[512:] == b"\x89HDF"
+    return _stored.first_bytes(path, 516)[512:] == b"\x89HDF"
 
 
 def matrix_shapes(path: Path) -> dict[str, tuple[int, ...]]:
@@ -85,6 +84,7 @@ def matrix_shapes(path: Path) -> dict[str, tuple[int, ...]]:
             ]
     else:
         with _stored.reading(path, _KIND):
+            _limits.check_matlab(path)
             listed = whosmat(path, appendmat=False)
     return {name: shape for name, shape, kind in listed if kind in _NUMERIC and len(shape) == 2 and all(shape)}
 

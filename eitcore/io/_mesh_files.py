@@ -1,5 +1,6 @@
 """Labelled tetrahedral meshes in, and fields out to ParaView, through meshio."""
 
+import html
 import io
 import re
 from collections.abc import Mapping
@@ -15,13 +16,17 @@ from eitcore import _extras
 from eitcore._atomic import atomic, check_destination
 from eitcore._types import Array, FilePath
 from eitcore.errors import FileError
-from eitcore.io import _stored, _text
+from eitcore.io import _limits, _stored, _text
+from eitcore.io._tables import read_text
 from eitcore.mesh import Mesh
 
 _FORMAT = _stored.Format("eitcore fields", 1)
 _VERSION_KEY, _LABEL = "eitcore_format_version", "label"
 _KNOWN_LABELS = (_LABEL, "gmsh:physical", "medit:ref", "tetgen:ref", "nastran:ref", "netgen:index")
 _CORNERS = {"tetra": 4, "tetra10": 4, "triangle": 3, "triangle6": 3}
+_LEAVES_FOLDER = re.compile(
+    r"(?:<DataItem[^>]*(?<!/)>|\*include[^=\n]*=)\s*(?:[/\\]|[a-z]:[/\\]|[^<\n]*\.\.[/\\])", re.IGNORECASE
+)
 _OTHER_SOLIDS = ("hexahedron", "wedge", "pyramid", "polyhedron", "voxel", "tetra")
 
 
@@ -64,12 +69,13 @@ def read_labelled(path: FilePath, label_array: str | None) -> LabelledMesh:
 def _read(path: Path) -> Any:
     meshio = _extras.load("meshio", "meshio", "reading mesh files")
     with _stored.reading(path, "a mesh that meshio reads"):
-        with path.open("rb") as stream:
-            start = stream.read(64)
-        if not start:
+        _limits.require_file(path, _limits.LARGEST_TEXT)
+        if not (start := _stored.first_bytes(path, 64)):
             raise FileError(f"{path} is empty")
         if _text.decode(start)[:1] != start[:1].decode("latin-1") and _text.decode(start)[:1].isascii():
             raise FileError(f"{path} starts with a byte-order mark, which meshio cannot read. Save it as plain text")
+        if path.suffix.lower() in (".xdmf", ".xmf", ".inp") and _LEAVES_FOLDER.search(html.unescape(read_text(path))):
+            raise FileError(f"{path} refers to a file outside its folder. Put them side by side")
         try:  # On a bad file meshio prints, and exits.
             with redirect_stdout(io.StringIO()) as reasons, redirect_stderr(io.StringIO()):
                 return meshio.read(path)

@@ -9,17 +9,25 @@ import numpy as np
 from eitcore import _extras
 from eitcore._types import Array
 from eitcore.errors import FileError, InputError
-from eitcore.io import _stored, _text
+from eitcore.io import _limits, _stored, _text
 from eitcore.io._tables import Table
 
-_TIME_UNITS = {"ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3, "us": 1e-6, "µs": 1e-6, "min": 60.0, "minutes": 60.0}
+_TIME_UNITS = {
+    "ms": 1e-3,
+    "msec": 1e-3,
+    "milliseconds": 1e-3,
+    "us": 1e-6,
+    "microseconds": 1e-6,
+    "µs": 1e-6,
+    "min": 60.0,
+    "minutes": 60.0,
+}
 _TIME_WORDS = {"t", "time", "times", "timestamp", "seconds", "sec", "elapsed"}
 _LONGEST_STEP = 0.1  # s; rows farther apart leave a gap.
-_MOST_SAMPLES = 200_000_000
 
 
 def words(name: str) -> list[str]:
-    return re.findall(r"[a-zµ]+", re.sub(r"mm[ _]hg", "mmhg", name.lower()))
+    return re.findall(r"[a-zµ]+", re.sub(r"mm[ _]hg", "mmhg", name.lower().replace("μ", "µ")))
 
 
 def wfdb_header(path: Path) -> Path | None:
@@ -35,7 +43,11 @@ def read_wfdb(header: Path, **options: Any) -> Any:
     wfdb = _extras.load("wfdb", "wfdb", "reading WFDB")
     with _stored.reading(header, "a WFDB record"):
         try:  # An absolute path, so that wfdb cannot take it for an address.
-            record = wfdb.rdrecord(str(header.absolute().with_suffix("")), **options)
+            stated = wfdb.rdheader(name := str(header.absolute().with_suffix("")))
+            width = sum(getattr(stated, "samps_per_frame", None) or [stated.n_sig])
+            if (count := (stated.sig_len or 0) * width) > _limits.MOST_SAMPLES:
+                raise FileError(f"{header} has {count:,} samples; the limit is {_limits.MOST_SAMPLES:,}. Split it")
+            record = wfdb.rdrecord(name, **options)
         except FileNotFoundError as cause:
             raise FileError(f"{header} needs the file {Path(cause.filename or str(cause)).name} beside it") from cause
         if not record.sig_name:
@@ -84,7 +96,7 @@ def even_column(
         )
     if np.abs(times - np.linspace(times[0], times[-1], len(times))).max() <= 0.5 * step:  # Even, but for rounding.
         return values, float(f"{len(steps) / span:.9g}"), float(times[0])
-    if span / step > _MOST_SAMPLES:
+    if span / step > _limits.MOST_SAMPLES:
         raise FileError(f"{path}, line {table.lines[int(steps.argmax()) + 1]}: the time jumps by {steps.max():g} s")
     even = times[0] + step * np.arange(round(span / step) + 1)
     rows = np.interp(even, times, np.arange(len(times))).round(6)  # Rounded, so that a NaN does not spread.
@@ -101,12 +113,16 @@ def seconds(table: Table, column: int) -> Array:
     if table.array is not None:
         return table.numbers(column)
     matches = [
-        re.search(r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)(?:Z|[+-]\d\d:?\d\d)?[\]']*$", cell)
+        re.search(r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)(?:Z|[+-]\d\d:?\d\d|\s*([AaPp])\.?[Mm]\.?)?[\]']*$", cell)
         for cell in table.cells(column)
     ]
     if 2 * sum(map(bool, matches)) < len(matches):
         return table.numbers(column)
     seconds = np.array(
-        [3600 * int(each[1] or 0) + 60 * int(each[2]) + _text.number(each[3]) if each else np.nan for each in matches]
+        [3600 * _hour(each) + 60 * int(each[2]) + _text.number(each[3]) if each else np.nan for each in matches]
     )
     return np.unwrap(seconds, period=86_400)
+
+
+def _hour(match: re.Match[str]) -> int:
+    return int(match[1] or 0) % 12 + 12 * (match[4] in "Pp") if match[4] else int(match[1] or 0)

@@ -1,6 +1,7 @@
 """The text of Sciospec frame and set-up files, parsed forgivingly and with errors that name the line."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from eitcore._types import Array
 from eitcore.errors import FileError
-from eitcore.io import _text
+from eitcore.io import _limits, _text
 
 _STAMP = re.compile(r"(\d{4})\D(\d\d?)\D(\d\d?)\D+(\d\d?):(\d\d):(\d\d)(?:[.,](\d{1,6}))?")
 _EPOCH = datetime(1970, 1, 1)
@@ -72,6 +73,7 @@ def parse_frame(data: bytes, name: str) -> Frame:
     if recognize(data[:4096]) != "frame":
         raise FileError(f"{name} is not a Sciospec text frame: its first line must be the header's length, such as 18")
     text = _text.decode(data)
+    _limits.require_lines(name, text)
     lines = _text.numbered_lines(text)
     length = int(_text.number(lines[0][1]))
     if len(lines) < length + 2:
@@ -102,7 +104,8 @@ def parse_frame(data: bytes, name: str) -> Frame:
 
 def parse_setup(data: bytes, name: str) -> Setup:
     drives, mode, in_pattern = [], 1, False
-    for number, line in _text.numbered_lines(_text.decode(data)):
+    _limits.require_lines(name, text := _text.decode(data))
+    for number, line in _text.numbered_lines(text):
         key, colon, value = (part.strip(' \t"').lower() for part in line.partition(":"))
         if colon:
             in_pattern = key == "currentexcitationpattern"
@@ -155,12 +158,14 @@ def _channel_list(name: str, number: int, text: str) -> tuple[int, ...] | None:
 
 
 def _drive(name: str, number: int, cells: list[str]) -> tuple[int, int]:
-    if len(cells) != 2 or not all(re.fullmatch("[0-9]{1,4}", cell) for cell in cells) or int(cells[0]) == int(cells[1]):
-        raise FileError(
-            f"{name}, line {number}: expected the two channels of an injection, such as '1 4', "
-            f"not {' '.join(cells)[:40]!r}. A line is missing or damaged"
-        )
-    return int(cells[0]), int(cells[1])
+    with suppress(ValueError):
+        source, sink = map(_text.number, cells)
+        if source != sink and all(each.is_integer() and 0 <= each <= 9999 for each in (source, sink)):
+            return int(source), int(sink)
+    raise FileError(
+        f"{name}, line {number}: expected the two channels of an injection, such as '1 4', "
+        f"not {' '.join(cells)[:40]!r}. A line is missing or damaged"
+    )
 
 
 def _body(

@@ -26,7 +26,8 @@ def replace_frames(folder: FilePath, potentials: Array, drives: Array, **setting
             write_frames(Path(scratch), potentials, drives, name="simulated", **settings)
             for name in earlier:
                 (target / name).unlink()
-            for path in sorted(Path(scratch).iterdir()):
+            paths = sorted(Path(scratch).iterdir())
+            for path in [*paths[-1:], *paths[:-1]]:  # The last first, so that an interruption shows as a gap.
                 path.replace(target / path.name)
     except OSError as cause:
         raise FileError(f"cannot write to the folder {folder}: {os.strerror(cause.errno or 0)}") from cause

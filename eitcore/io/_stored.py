@@ -13,6 +13,7 @@ from eitcore._atomic import atomic
 from eitcore._types import FilePath
 from eitcore._version import __version__
 from eitcore.errors import FileError
+from eitcore.io import _limits
 
 
 @dataclass(frozen=True)
@@ -60,26 +61,39 @@ def reading(path: FilePath, kind: str) -> Iterator[None]:
         raise FileError(f"{path} does not exist") from cause
     except (PermissionError, IsADirectoryError) as cause:
         raise FileError(f"cannot read {path}: {os.strerror(cause.errno or 0)}") from cause
-    except (MemoryError, Warning):
+    except Warning:
         raise
+    except MemoryError as cause:
+        raise FileError(f"{path} is too large for the free memory, or is damaged") from cause
     except Exception as cause:  # SciPy, h5py and zipfile raise a dozen unrelated kinds.
         raise FileError(f"{path} is damaged, cut off or not {kind}: {cause}") from cause
+
+
+def first_bytes(path: FilePath, count: int) -> bytes:
+    with reading(path, "a file"):
+        _limits.require_file(path)
+        with Path(path).open("rb") as stream:
+            return stream.read(count)
 
 
 @contextmanager
 def open_hdf5(path: FilePath, kind: str = "an eitcore HDF5 file") -> Iterator[Any]:
     import h5py
 
-    with reading(path, kind), h5py.File(path, "r") as file:
-        yield file
+    with reading(path, kind):
+        _limits.require_file(path)
+        _limits.check_hdf5(path)
+        with h5py.File(path, "r") as file:
+            yield file
 
 
 @contextmanager
 def open_arrays(path: FilePath, kind: str) -> Iterator[tuple[Any, Any]]:
     """The stamp and the arrays of a stored .npz or HDF5 file."""
-    with reading(path, kind), Path(path).open("rb") as stream:
-        if stream.peek(2).startswith(b"PK"):
-            with np.load(stream, allow_pickle=False) as archive:
+    with reading(path, kind):
+        if first_bytes(path, 2) == b"PK":
+            _limits.check_npz(Path(path))
+            with np.load(path, allow_pickle=False) as archive:
                 yield archive, archive
             return
     with open_hdf5(path, kind) as file:

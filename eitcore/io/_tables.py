@@ -3,7 +3,8 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator, Sequence
+import unicodedata
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
@@ -12,7 +13,7 @@ import numpy as np
 
 from eitcore._types import Array
 from eitcore.errors import FileError
-from eitcore.io import _stored, _text
+from eitcore.io import _limits, _stored, _text
 
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 _SAMPLE_ROWS, _LONGEST_PREAMBLE = 200, 30
@@ -61,6 +62,7 @@ class Table:
 
 def read_text(path: Path) -> str:
     with _stored.reading(path, "a text file"):
+        _limits.require_file(path, _limits.LARGEST_TEXT)
         return _text.decode(path.read_bytes())
 
 
@@ -70,6 +72,7 @@ def read_table(path: Path, text: str | None = None, columns: int | None = None) 
     `text` stands in for the file's. Only the first so many `columns` are wanted as numbers.
     """
     text = read_text(path) if text is None else text
+    _limits.require_lines(path, text, _limits.MOST_PLAIN_LINES)
     return (_read_plain(path, text, columns) if len(text) > 4 * _HEAD else None) or _read_any(path, text)[0]
 
 
@@ -99,7 +102,7 @@ def _read_plain(path: Path, text: str, columns: int | None) -> Table | None:
 def _read_any(path: Path, text: str) -> tuple[Table, str]:
     """The table, and its delimiter."""
     with _stored.reading(path, "a text file"):
-        lines = [(number, line) for number, line in _text.raw_lines(text) if line.strip(_text.BLANKS)]
+        lines = _lines(path, text)
         comments = {number for number, line in lines if _COMMENT.match(line)}
         last_lines = [line for number, line in lines[-_SAMPLE_ROWS:] if number not in comments]
         delimiter = _delimiter(last_lines, [line for _, line in lines[:_SAMPLE_ROWS]])
@@ -116,6 +119,16 @@ def _read_any(path: Path, text: str) -> tuple[Table, str]:
     if long := next((number for number, cells in data if len(cells) > (len(names) or width)), None):
         raise FileError(f"{path}, line {long} has more cells than there are columns. Are commas used in numbers too?")
     return Table(path, names, [number for number, _ in data], [cells for _, cells in data]), delimiter
+
+
+def _lines(path: Path, text: str) -> list[tuple[int, str]]:
+    """Those that are not blank, with their numbers."""
+    _limits.require_lines(path, text)
+    lines = [(number, line) for number, line in _text.raw_lines(text) if line.strip(_text.BLANKS)]
+    for number, line in lines:
+        if len(line) > _limits.MOST_COLUMNS and max(map(line.count, ",;\t| ")) > _limits.MOST_COLUMNS:
+            raise FileError(f"{path}, line {number} has over {_limits.MOST_COLUMNS:,} cells. Time must run downwards")
+    return lines
 
 
 def _delimiter(last_lines: list[str], first_lines: list[str]) -> str:
@@ -168,25 +181,43 @@ def _first_data_row(rows: list[Row], comments: set[int], width: int) -> int | No
 
 
 def read_records(
-    path: Path, required: Sequence[str] | Callable[[list[str]], bool], title: str = ""
+    path: Path, required: Sequence[str] | Callable[[list[str]], bool], units: Mapping[str, str], title: str = ""
 ) -> tuple[list[str], list[Row]]:
-    """A table of text: its names in lower case, and its rows, filled up.
+    """A table of text: its names in lower case and without units, and its rows, filled up.
 
-    The header has the `required` names, or passes that test; `title` then says what it needs.
+    The header has the `required` names, or passes that test; `title` then says what it needs. `units` has a pattern
+    for each column that must be in a certain unit, should its name state one.
     """
     text = read_text(path).replace("\xa0", " ")
     with _stored.reading(path, "a table"):
-        lines = [(number, line) for number, line in _text.raw_lines(text) if line.strip(_text.BLANKS)]
+        lines = _lines(path, text)
         for start, line in enumerate(lines[:_LONGEST_PREAMBLE]):
             delimiter = max("\t;,|", key=line[1].count)
-            names = [re.sub(r"[\s-]+", "_", cell.lower()) for cell in next(_split([line], delimiter))[1]]
+            header = [split_unit(cell) for cell in next(_split([line], delimiter))[1]]
+            names = [re.sub(r"[\s-]+", "_", name.lower()) for name, _ in header]
             if required(names) if callable(required) else set(required) <= set(names):
                 rows = list(_split([each for each in lines[start + 1 :] if not _COMMENT.match(each[1])], delimiter))
-                if long := next((number for number, cells in rows if len(cells) > len(names)), None):
-                    raise FileError(f"{path}, line {long} has more cells than there are columns")
-                if garbled := next((number for number, cells in rows if "\ufffd" in "".join(cells)), None):
-                    raise FileError(f"{path}, line {garbled} is in a legacy code page. Save the file as UTF-8")
-                return names, [(number, cells + [""] * (len(names) - len(cells))) for number, cells in rows]
-    raise FileError(
-        f"{path} has no header that names the columns {title if callable(required) else ', '.join(required)}"
-    )
+                break
+        else:
+            raise FileError(
+                f"{path} has no header that names the columns {title if callable(required) else ', '.join(required)}"
+            )
+    for name, (_, unit) in zip(names, header, strict=True):
+        if name and names.count(name) > 1:
+            raise FileError(f"{path} has two columns named {name}")
+        if unit and name in units and not re.fullmatch(units[name], unit.replace(" ", ""), re.IGNORECASE):
+            raise FileError(f"{path}: {name} must be in {units[name].partition('|')[0]}, not in {unit}")
+    if long := next((number for number, cells in rows if len(cells) > len(names)), None):
+        raise FileError(f"{path}, line {long} has more cells than there are columns")
+    if garbled := next((number for number, cells in rows if "\ufffd" in "".join(cells)), None):
+        raise FileError(f"{path}, line {garbled} is in a legacy code page. Save the file as UTF-8")
+    return names, [(number, cells + [""] * (len(names) - len(cells))) for number, cells in rows]
+
+
+def split_unit(title: str) -> tuple[str, str]:
+    """A column's name and unit, from forms such as "BP (mmHg)", "ECG [mV]", "Z/ohm" and "bp_mmHg"."""
+    title = unicodedata.normalize("NFKC", title)
+    if match := re.fullmatch(r"(.+?)\s*[\[(]+\s*(.*?)\s*[\])]+", title):
+        return match[1], match[2]
+    match = re.fullmatch(r"(.+?)[\s_/,]+(mm[ _]?hg|k?pa|mbar|[mµμu]v|(?:m|milli|k)?(?:ohms?|Ω))", title, re.IGNORECASE)
+    return (match[1], match[2]) if match else (title, "")

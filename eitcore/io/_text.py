@@ -13,12 +13,25 @@ _LINE_BREAK = re.compile(r"\r\n|\r|\n")
 BLANKS = ' \t\xa0;,"\x1a'
 
 
+def _legacy(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    around, byte = error.object[max(0, error.start - 1) : error.start + 2], error.object[error.start]
+    is_shared = byte in b"\xb5\xb0\xa0" and sum(each > 127 for each in around) == 1
+    return chr(byte) if is_shared else "\ufffd", error.end
+
+
+codecs.register_error("eitcore", _legacy)
+
+
 def decode(data: bytes) -> str:
-    """Text in any Unicode encoding. Bytes of a legacy code page become U+FFFD, which is never a number."""
+    """Text in any Unicode encoding. Bytes of a legacy code page become U+FFFD, which is never a number.
+
+    Only a lone µ, ° or hard space is kept: units need them, and the Western, Central and Cyrillic pages agree on them.
+    """
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and data[:4].count(0) == 2:
         encoding = "utf-16-le" if data[0] else "utf-16-be"
-    return data.decode(encoding, errors="replace")
+    return data.decode(encoding, errors="eitcore" if encoding == "utf-8-sig" else "replace")
 
 
 def raw_lines(text: str) -> list[tuple[int, str]]:

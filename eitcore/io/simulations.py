@@ -41,8 +41,8 @@ def load_simulation(path: FilePath) -> Simulation:
         SIMULATION.check(path, stamp)
         return Simulation({name: arrays[name][()] for name in _COLUMNS}, json.loads(str(stamp["settings"])))
 
-    with _stored.reading(path, "an eitcore simulation"), Path(path).open("rb") as stream:
-        if stream.peek(1).startswith(b"#"):
+    if _stored.first_bytes(path, 1) == b"#":
+        with _stored.reading(path, "an eitcore simulation"), Path(path).open("rb") as stream:
             stamp = json.loads(stream.readline()[1:])
             return unpack(
                 stamp, dict(zip(_COLUMNS, np.loadtxt(stream, delimiter=",", skiprows=1, ndmin=2).T, strict=True))

@@ -3,7 +3,7 @@
 from eitcore import _extras
 
 for _module in ("torch", "sklearn", "ot"):
-    _extras.load(_module, "ml", "eitcore.ml", package="torch scikit-learn POT")
+    _extras.load(_module, "ml", "eitcore.ml", package="'torch>=2.2,<2.14' scikit-learn POT")
 
 from eitcore.ml.aurora_signals import AURORA_GROUPS, aurora_features, aurora_filter
 from eitcore.ml.aurora_study import Bootstrap, aurora_samples, bootstrap, daily_average

@@ -8,7 +8,6 @@ import numpy as np
 import torch
 
 from eitcore._types import FilePath
-from eitcore.errors import FileError
 from eitcore.io import _stored
 
 CHECKPOINT = _stored.Format("eitcore checkpoint", 1)
@@ -35,16 +34,7 @@ def write(path: FilePath, parts: Mapping[str, Any]) -> None:
 
 def read(path: FilePath, name: str) -> Any:
     """One part; None if the file has no such."""
-    import h5py
-
     with _stored.open_hdf5(path, "an eitcore checkpoint") as file:
-
-        def stored(place: str) -> Any:
-            if (dataset := file[place]).file != file or dataset.is_virtual or dataset.external:
-                raise FileError(f"{path} refers to other files, which no checkpoint does")
-            if dataset.nbytes > file.id.get_filesize() or not isinstance(dataset, h5py.Dataset):
-                raise FileError(f"{path} is damaged: {place} is larger than the file")
-            return dataset[()]
 
         def restored(value: Any) -> Any:
             if isinstance(value, list):
@@ -54,7 +44,7 @@ def read(path: FilePath, name: str) -> Any:
             ((kind, content),) = value.items()
             if kind == "items":
                 return {key: restored(each) for key, each in content}
-            return (torch.as_tensor if kind == "tensor" else np.asarray)(stored(content))
+            return (torch.as_tensor if kind == "tensor" else np.asarray)(file[content][()])
 
         CHECKPOINT.check(path, file.attrs)
-        return restored(json.loads(stored(f"{name}/contents"))) if name in file else None
+        return restored(json.loads(file[f"{name}/contents"][()])) if name in file else None

@@ -7,7 +7,6 @@ from eitcore import _checks
 from eitcore._types import Array
 from eitcore.errors import InputError
 
-POINTS = ("DIA", "MS", "SYS", "DP", "IP", "DN")
 SHAPE_FEATURES = (
     *(f"time {point}" for point in ("MS", "SYS", "IP")),
     *(f"amplitude {point}" for point in ("MS", "IP")),

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from eitcore._types import Array, FilePath
-from eitcore.acquisition.traces import split_unit
 from eitcore.errors import FileError, InputError
-from eitcore.io._tables import Table, read_records
+from eitcore.io._tables import Table, read_records, split_unit
 from eitcore.ml.samples import Samples
 
 _ROLES = {
@@ -35,17 +34,18 @@ def read_features(
     """
     location = Path(path)
     wanted = [
-        re.sub(r"[\s-]+", "_", name.strip().lower())
+        re.sub(r"[\s-]+", "_", split_unit(name.strip())[0].lower())
         for name in ([features] if isinstance(features, str) else features or ())
     ]
     marks = [*_ROLES["systolic"], *_ROLES["diastolic"]]
     titles, rows = read_records(
-        location, lambda names: any(_plain(name) in marks or name in wanted for name in names), "sbp or dbp"
+        location,
+        lambda names: any(_plain(name) in marks or name in wanted for name in names),
+        dict.fromkeys(marks, "mmHg"),
+        "sbp or dbp",
     )
     if not rows:
         raise FileError(f"{path} has no rows below its header")
-    if twice := next((name for name in titles if name and titles.count(name) > 1), None):
-        raise FileError(f"{path} has two columns named {twice}")
     for line, cells in rows:
         if cells[0].lower().strip(":") in ("total", "sum", "mean") or (len(titles) > 2 and sum(map(bool, cells)) < 2):
             raise FileError(f"{path}, line {line} is a summary or a lone cell, and no beat. Remove it")
@@ -90,7 +90,7 @@ def read_features(
 
 
 def _plain(title: str) -> str:
-    return re.sub(r"_(id|no|number|bp|pressure)$", "", split_unit(title.replace("_(", " (").replace("_[", " ["))[0])
+    return re.sub(r"_(id|no|number|bp|pressure)$", "", title)
 
 
 def _labels(table: Table, column: int) -> list[str]:
