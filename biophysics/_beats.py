@@ -10,10 +10,11 @@ from eitcore import _checks
 from eitcore._types import Array
 from eitcore.biophysics import _parameters
 from eitcore.biophysics._kernels.blood import segment_conductivity
+from eitcore.biophysics._periodic import spectrum
 from eitcore.biophysics.artery import Artery, Modes, inflated_radius, solve_modes
 from eitcore.biophysics.blood import Blood, blood_rows
 from eitcore.biophysics.signals import Signals
-from eitcore.biophysics.tree import Tree, spectrum
+from eitcore.biophysics.tree import Tree
 from eitcore.biophysics.wave import Wave, segment_rule, swelling_per_pressure, wall_shear_per_pressure
 from eitcore.biophysics.wrist import Wrist, beat_resistances
 from eitcore.errors import InputError

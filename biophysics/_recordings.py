@@ -12,8 +12,9 @@ import numpy as np
 
 from eitcore._types import Array
 from eitcore.biophysics._beats import Segment, require_open
+from eitcore.biophysics._periodic import spectrum
 from eitcore.biophysics.signals import QUANTITIES
-from eitcore.biophysics.tree import Tree, spectrum
+from eitcore.biophysics.tree import Tree
 from eitcore.biophysics.wave import segment_rule
 from eitcore.biophysics.wrist import beat_resistances
 

@@ -1,5 +1,7 @@
 """A straight, thin-walled elastic artery full of Newtonian blood."""
 
+import copy
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -79,6 +81,14 @@ class Artery:
         warn_of_mmhg("mean_pressure", pressure)
         return inflated_radius(vars(self), pressure)[()]
 
+    @property
+    def _resistance(self) -> float:
+        """Poiseuille's, in Pa s/m³."""
+        return 8 * self.viscosity * self.length / (math.pi * self.radius**4)
+
+    def _modes(self, omegas: Array) -> "Modes":
+        return Modes(*(part[0] for part in solve_modes(vars(self), omegas[None])))
+
     def _mode(self, omega: ArrayLike, which: int) -> Any:
         omegas = _checks.numeric("omega", omega, real=True)
         _checks.require("omega", omegas, np.abs(omegas) < 1e7, "finite, in rad/s", of="entry")
@@ -117,6 +127,15 @@ def inflated_radius(values: Mapping[str, Any], pressure: Array, first: int | Non
     message = "the artery collapses at a mean pressure of {pressure:.4g} Pa. Check it, and youngs_modulus"
     _parameters.refuse(~(radius > 0), message, first, pressure=pressure)
     return radius
+
+
+def inflated(artery: Artery, pressure: float) -> Artery:
+    """A copy that skips the checks of a user's artery: at a low pressure its wall may no longer be thin."""
+    if artery.reference_pressure is None:
+        return artery
+    swollen = copy.copy(artery)
+    vars(swollen).update(radius=float(inflated_radius(vars(artery), np.asarray(pressure))), reference_pressure=pressure)
+    return swollen
 
 
 def warn_of_mmhg(name: str, pressure: Any) -> None:

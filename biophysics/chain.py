@@ -108,6 +108,8 @@ class Chain:
         names = (PAPER_VARIED if vary else ()) if isinstance(vary, bool) else tuple(sample_variability(0, vary))
         if twice := overrides.keys() & set(names):
             raise InputError(f"{twice.pop()} is both given and varied")
+        if "wall_ratio" in names and "wall_thickness" in overrides:
+            raise InputError("wall_thickness is given, so wall_ratio cannot vary")
         if count is None:  # One beat may be shared by many sets of parameters.
             count = len(beats) if len(beats) > 1 else max(each.size for each in (periods, *overrides.values()))
         total, size = _checks.whole("count", count, 1), _checks.whole("chunk", chunk, 1)

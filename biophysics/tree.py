@@ -1,7 +1,5 @@
 """Branching arteries as transmission lines."""
 
-import copy
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -12,7 +10,8 @@ from eitcore import _checks
 from eitcore._types import Array
 from eitcore._units import MMHG
 from eitcore.biophysics import _parameters
-from eitcore.biophysics.artery import Artery, Modes, inflated_radius, solve_modes, warn_of_mmhg
+from eitcore.biophysics._periodic import checked_period, spectrum
+from eitcore.biophysics.artery import Artery, inflated, warn_of_mmhg
 from eitcore.biophysics.outlets import Matched, Outlet, StructuredTree
 from eitcore.biophysics.wave import Wave
 from eitcore.errors import InputError
@@ -78,7 +77,7 @@ class Tree:
         trees, parents = self._flatten()
         arteries, steady = _steady_state(trees, parents, mean, is_flow, level)
         omegas = 2 * np.pi / period * np.arange(1, len(amplitudes) + 1)
-        modes = [Modes(*(part[0] for part in solve_modes(vars(artery), omegas[None]))) for artery in arteries]
+        modes = [artery._modes(omegas) for artery in arteries]
         loads, reflections, echoes = np.zeros((3, len(trees) + 1, len(omegas)), complex)  # Row -1 is the inlet.
         for index in reversed(range(len(trees))):
             outlet, own = trees[index].outlet, modes[index].admittance
@@ -147,26 +146,6 @@ def arm_tree(outlet: Outlet | None = None) -> Tree:
     return Tree(brachial, [Tree(radial, outlet, "radial"), ulnar], "brachial")
 
 
-def checked_period(name: str, signal: object) -> Array:
-    """(T,) finite samples of one period."""
-    samples = _checks.numeric(name, signal, real=True)
-    if samples.ndim != 1 or len(samples) < 3:
-        raise InputError(f"{name} must be at least 3 samples of one period, shape (T,), not {samples.shape}")
-    _checks.require(name, samples, np.isfinite(samples), "finite", of="sample")
-    if name == "pressure":
-        warn_of_mmhg(name, samples)
-    return samples
-
-
-def spectrum(samples: Array, harmonics: int | None) -> tuple[Array, Array]:
-    """The mean and the complex amplitudes B of mean + Re Σ Bₙ e^(inωt), along the last axis."""
-    count = samples.shape[-1]
-    most = (count - 1) // 2
-    kept = most if harmonics is None else min(most, _checks.whole("harmonics", harmonics, 1))
-    transform = np.fft.rfft(samples)
-    return transform[..., 0].real / count, transform[..., 1 : kept + 1] * (2 / count)
-
-
 def _steady_state(
     trees: list[Tree], parents: list[int], mean: float, is_flow: bool, level: float | None
 ) -> tuple[list[Artery], list[tuple[float, float]]]:
@@ -183,7 +162,7 @@ def _steady_state(
         warn_of_mmhg("mean_pressure", pressure)
     for _ in range(_MOST_STEPS):  # With a Windkessel and a flow drive, radii and pressure depend on each other.
         arteries = [inflated(tree.artery, pressure) for tree in trees]
-        resistances = [8 * each.viscosity * each.length / (math.pi * each.radius**4) for each in arteries]
+        resistances = [each._resistance for each in arteries]
         laws = np.zeros((len(trees) + 1, 2))  # Inflow = law[0] × inlet pressure + law[1]; row -1 is the inlet.
         for index in reversed(range(len(trees))):
             if isinstance(outlet := trees[index].outlet, Outlet):
@@ -207,12 +186,3 @@ def _steady_state(
         inlet = pressure if parent < 0 else steady[parent][0] - resistances[parent] * steady[parent][1]
         steady.append((float(inlet), float(laws[index] @ [inlet, 1])))
     return arteries, steady
-
-
-def inflated(artery: Artery, pressure: float) -> Artery:
-    """A copy that skips the checks of a user's artery: at a low pressure its wall may no longer be thin."""
-    if artery.reference_pressure is None:
-        return artery
-    swollen = copy.copy(artery)
-    vars(swollen).update(radius=float(inflated_radius(vars(artery), np.asarray(pressure))), reference_pressure=pressure)
-    return swollen

@@ -1,14 +1,37 @@
 """Writes that replace a file whole or not at all."""
 
+import glob
 import os
 import secrets
 import shutil
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from eitcore._types import FilePath
 from eitcore.errors import FileError, InputError
+
+FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
+
+
+def make_folder(path: FilePath) -> Path:
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as cause:
+        raise FileError(f"cannot create the folder {path}: {os.strerror(cause.errno or 0)}. Choose another") from cause
+    return Path(path)
+
+
+def remove_leftovers(path: Path) -> None:
+    """The scratch files of killed writes."""
+    for scratch in path.parent.glob(f"{glob.escape(_scratch_prefix(path))}.*.partial"):
+        scratch.unlink(missing_ok=True)
+
+
+def _scratch_prefix(path: Path) -> str:
+    """Short enough for any file system."""
+    return f".{path.name[:50]}" + f"{zlib.crc32(os.fsencode(path.name)):08x}" * (len(path.name) > 50)
 
 
 def check_destination(path: FilePath, suffixes: tuple[str, ...] = (), name: str = "path") -> None:
@@ -27,7 +50,7 @@ def atomic(path: FilePath) -> Iterator[Path]:
     """A scratch file beside `path` that takes its place once the block has ended well."""
     check_destination(path)
     target = Path(path).resolve()
-    scratch = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.partial")
+    scratch = target.with_name(f"{_scratch_prefix(target)}.{secrets.token_hex(4)}.partial")
     try:
         yield scratch
         with scratch.open("rb+") as file:

@@ -30,7 +30,7 @@ def triangulate(outline: Circle | Polygon, arcs: Array, target: int, grading: fl
     for attempt in range(_ATTEMPTS):
         if attempt in (1, 2):  # Later the boundary stays, or its steps would keep the count from settling.
             boundary, owners = _boundary(outline, arcs, size)
-        nodes, elements = _run_triangle(boundary, size, growth)
+        nodes, elements = _inner_mesh(boundary, size, growth)
         if best is None or abs(len(elements) - target) < abs(len(best[1]) - target):
             best, best_owners = (nodes, elements), owners
         if abs(len(elements) - target) <= _COUNT_TOLERANCE * target:
@@ -97,30 +97,36 @@ def _depth(on_rim: Array, step: list[float]) -> Array:
     return np.asarray(np.sqrt((((gaps * step[0]) ** 2)[..., None] + along).min(axis=1)) * ~outside[2:-2, 2:-2])
 
 
-def _run_triangle(boundary: Array, size: float, growth: Callable[[float, float], float]) -> tuple[Array, Array]:
-    from meshpy import triangle
-
+def _inner_mesh(boundary: Array, size: float, growth: Callable[[float, float], float]) -> tuple[Array, Array]:
     # Rounded in a unit square, so that the unit of length does not decide Triangle's ties.
     (left, bottom), span = boundary.min(axis=0).tolist(), float(np.ptp(boundary, axis=0).max())
+    points, elements = run_triangle(
+        ((boundary - [left, bottom]) / span).round(10),
+        closed_loop(len(boundary)),
+        lambda x, y: size / span * growth(left + span * x, bottom + span * y),
+        min_angle=28,
+    )
+    return np.vstack([boundary, points[len(boundary) :] * span + [left, bottom]]), elements
+
+
+def run_triangle(
+    points: Array, segments: Array, edge_length: Callable[[float, float], Any], **options: Any
+) -> tuple[Array, Array]:
+    """Nodes and triangles of about `edge_length` at each place. The boundary is not split."""
+    from meshpy import triangle
 
     def too_large(corners: Any, area: float) -> bool:
         a, b, c = corners
         # Refinement leaves triangles at about two thirds of their limit.
-        x, y = left + span * (a.x + b.x + c.x) / 3, bottom + span * (a.y + b.y + c.y) / 3
-        return area > 0.65 * (size / span * growth(x, y)) ** 2
+        return bool(area > 0.65 * edge_length((a.x + b.x + c.x) / 3, (a.y + b.y + c.y) / 3) ** 2)
 
     request = triangle.MeshInfo()
-    request.set_points(((boundary - [left, bottom]) / span).round(10).tolist())
-    request.set_facets(closed_loop(len(boundary)).tolist())
-    result = triangle.build(request, refinement_func=too_large, min_angle=28, allow_boundary_steiner=False)
-    points, elements = triangle_arrays(result)
-    return np.vstack([boundary, points[len(boundary) :] * span + [left, bottom]]), elements
-
-
-def triangle_arrays(result: Any) -> tuple[Array, Array]:
-    """The nodes and triangles that Triangle made. Indexed, because iterating meshpy's arrays is many times slower."""
-    points, elements = (np.array([rows[row] for row in range(len(rows))]) for rows in (result.points, result.elements))
-    return points, elements
+    request.set_points(points.tolist())
+    request.set_facets(segments.tolist())
+    result = triangle.build(request, refinement_func=too_large, allow_boundary_steiner=False, **options)
+    # Indexed, because iterating meshpy's arrays is many times slower.
+    nodes, elements = (np.array([rows[row] for row in range(len(rows))]) for rows in (result.points, result.elements))
+    return nodes, elements
 
 
 def _smoothed(nodes: Array, elements: Array, fixed: int, sweeps: int = 8) -> Array:

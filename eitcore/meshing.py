@@ -13,6 +13,7 @@ from eitcore.errors import InputError, MeshError
 from eitcore.mesh import Mesh
 from eitcore.protocol import MOST_ELECTRODES
 
+RING_HEIGHT = 0.012  # m: the slab that a ring's 2-D model stands for.
 RING_SIZES = tuple(6 + step / 2 for step in range(19))
 
 

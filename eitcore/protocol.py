@@ -76,6 +76,11 @@ class Protocol(Immutable):
         _, first = np.unique(self.channels[:, 0] * self.electrodes + self.channels[:, 1], return_index=True)
         return frozen(self.channels[np.sort(first), :2])
 
+    @cached_property
+    def _drive_of(self) -> Array:
+        """(M,) each channel's row of `drives`."""
+        return frozen((self.channels[:, None, :2] == self.drives).all(axis=2).argmax(axis=1))
+
     def driven(self, margin: int = 0) -> Array:
         """(M,) True where a channel measures on a driven electrode, or within `margin` of one around the ring."""
         steps = np.abs(self.channels[:, :2, None] - self.channels[:, None, 2:])

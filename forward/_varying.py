@@ -16,6 +16,7 @@ from itertools import cycle
 import numpy as np
 
 from eitcore import _topology
+from eitcore._immutable import frozen
 from eitcore._kernels import simplices
 from eitcore._types import Array
 from eitcore.errors import warn
@@ -39,7 +40,7 @@ def body_terms(system: System, elements: Array, conductivity: Array, shapes: Seq
     """The stiffness of some elements, for each of several (N, d) positions of the nodes."""
     edges, numbers = np.unique(system._element_edges[elements], return_inverse=True)
     corners, values = system.mesh.elements[elements], np.zeros((len(shapes), len(edges)), conductivity.dtype)
-    corners.setflags(write=False)
+    frozen(corners)
     numbers = numbers.reshape(len(corners), -1).astype(np.uint32)
     for nodes, row in zip(shapes, values, strict=True):
         geometry = _topology.geometry(nodes, corners)

@@ -22,7 +22,7 @@ _SINCE_VERSION_2: dict[str, Any] = {"method": "gauss-newton", "movement": 0.0, "
 
 
 def save(path: FilePath, imager: Any) -> None:
-    with _stored.create_hdf5(path) as file:
+    with _stored.create_hdf5(path, IMAGER) as file:
         write_group(file, imager)
 
 

@@ -32,9 +32,7 @@ class Quality:
     disturbed_frames: list[int]
 
     def complaints(self) -> list[str]:
-        found = describe(self.loose_electrodes, (), self.disturbed_frames)
-        if self.non_finite_channels:
-            found.append(f"channels {self.non_finite_channels} hold NaN or infinite values")
+        found = describe(self.loose_electrodes, self.non_finite_channels, self.disturbed_frames)
         if self.rms_voltage == 0:
             found.append("every voltage is zero")
         found += reciprocity_complaints(self.reciprocity_error)

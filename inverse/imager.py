@@ -97,7 +97,7 @@ class DifferenceImager(Immutable):
         """The imager with other settings, without a new forward solve. λ stays, unless the prior or the weights change.
 
         They are `regularization`, `prior`, `weights`, `mask`, `movement`, `contact_drift` and `image_size`.
-        A mask leaves out more channels, such as those of a loose electrode.
+        A mask leaves out more channels, such as those of a loose electrode. New weights alone bring none back.
         """
         for name in changes:
             _checks.choice("what is replaced", name, self._replaceable)
@@ -106,6 +106,7 @@ class DifferenceImager(Immutable):
         for name in ("raster", "path", "_pixel_matrix"):
             other.__dict__.pop(name, None)
         settings: dict[str, Any] = {name: self.__dict__.get(name) for name in _REPLACEABLE}
+        settings["mask"] = self.weights > 0 if "weights" in changes else None
         if changes.keys() & {"prior", "weights"} or not self.regularization:
             settings["regularization"] = None
         other._configure(**settings | changes)

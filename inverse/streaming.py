@@ -110,7 +110,7 @@ def settings(recording: RecordingFile, imager: DifferenceImager) -> dict[str, An
         "mean_background": imager._mean_background,
         "regularization": imager.regularization,
         "method": imager._method,
-        "prior": prior_name(imager.prior),
+        "prior": prior_name(imager.prior) if imager._method == DifferenceImager._method else None,
         "movement": imager.movement,
         "contact_drift": imager.contact_drift,
         "normalize": imager.normalize,

@@ -202,7 +202,7 @@ def test_only_earlier_exports_are_replaced(imager, tmp_path):
     export = Export(imager, imager._voltages)
     assert export.write(tmp_path) == export.write(tmp_path)
     (tmp_path / "eit.c").write_text("int mine;")
-    with pytest.raises(FileError, match="not from an earlier export"):
+    with pytest.raises(FileError, match="is no eitcore export"):
         export.write(tmp_path)
     assert (tmp_path / "eit.c").read_text() == "int mine;"
 
@@ -240,3 +240,9 @@ def test_a_frame_allocates_nothing(imager):
         with pytest.raises(InputError, match=message):
             one_by_one(wrong)
     np.testing.assert_array_equal(image, before)
+
+
+def test_a_real_imager_that_normalises_by_a_complex_reference(ring):
+    imager, reference = DifferenceImager(ring, normalize=True), ring.voltages(0.7) * np.exp(-0.3j)
+    frames = reference * (1 + 1e-3 * np.sin(np.arange(20) / 3) * np.exp(0.5j))[:, None]
+    assert error(Export(imager, reference, frames=frames).simulate(frames), imager.images(frames, reference)) < 1e-3

@@ -218,3 +218,42 @@ def test_suite_on_real_beats(data):
     checks = list(_real_beats.run(data))
     assert len(checks) == 14
     assert all(1 < each.measured < 40 and "zero" in each.source for each in checks)
+
+
+def test_a_recording_cut_again_is_still_known(cohort, command, tmp_path):
+    samples, raw = ml.Samples(cohort / "beats/day2.h5", "resistance", window=1), (cohort / "2/ring", cohort / "2/nova")
+    (split,) = ml.make_splits(samples)
+    estimator = ml.train(samples, "ridge", split, checkpoint=tmp_path / "model.h5")
+    again = make_beats(*raw, tmp_path / "again.h5", offset=7.26)
+    report = ml.evaluate(estimator, ml.Samples(again, "resistance", window=1), permutations=9)
+    assert (len(report.indices), report.unseen_subjects) == (pytest.approx(len(split.test), abs=3), 0)
+    for name in ("model.h5", "again.h5"):
+        status, _, message = command("beats", raw[0], "--no-reference", "--out", tmp_path / name)
+        assert (status, "will not write over" in message) == (2, True)
+
+
+def test_whose_recordings_they_are_and_in_which_order(cohort, tmp_path):
+    for name in ("before", "after"):
+        shutil.copy(cohort / f"beats/day{2 if name == 'before' else 10}.h5", tmp_path / f"{name}.h5")
+    (tmp_path / "cohort.json").write_text(json.dumps({"outcomes": [{"name": "before"}, {"name": "after"}]}))
+    assert ml.Samples(tmp_path).sessions[0] == "before"
+    with pytest.raises(InputError, match="none says whose"):
+        ml.Samples([cohort / "beats/day2.h5", shutil.copy(cohort / "beats/day2.h5", tmp_path)])
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "message"),
+    [
+        ("meanart", lambda pressure: (pressure @ [1 / 3, 2 / 3]).round(), "meanart is computed"),
+        ("time", lambda pressure: np.arange(180.0)[::-1], "not in the order of their time"),
+        ("x", lambda pressure: pressure.__setitem__(7, 0) or np.arange(180), "outside 10 to 350 mmHg in row 7"),
+    ],
+)
+def test_tables_that_would_mislead(name, column, message, tmp_path):
+    pressure, features, _ = cohorts.table()
+    extra = column(pressure)
+    np.savetxt(
+        tmp_path / "a.csv", np.column_stack([pressure, features[:, 2], extra]), "%.3f", ",", header=f"sbp,dbp,c,{name}"
+    )
+    with pytest.raises((FileError, InputError), match=message):
+        ml.read_features(tmp_path / "a.csv")

@@ -174,3 +174,8 @@ def test_a_body_drawn_out_with_full_height_electrodes_is_the_slab():
 def test_bad_input(imager, action, message):
     with pytest.raises(InputError, match=message):
         action(imager)
+
+
+def test_new_weights_leave_masked_channels_out():
+    mask = (MODEL.protocol.channels != 3).all(axis=1)
+    assert not DifferenceImager(MODEL, mask=mask).replace(weights=np.ones(len(mask))).matrix[:, ~mask].any()

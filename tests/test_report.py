@@ -110,3 +110,11 @@ def test_bad_scores():
         ml.scores([1, 2], [1, 2, 3])
     with pytest.raises(InputError, match="finite"):
         ml.scores([1, np.nan], [1, 2])
+
+
+def test_few_samples_of_each_subject_show_nothing_within():
+    pressure, features, _ = cohorts.table()
+    samples = ml.Samples.from_arrays(pressure, features=features, subjects=np.arange(180) // 2)
+    report = ml.cross_validate(samples, "ridge", ml.make_splits(samples, "disjoint"), permutations=9)
+    assert np.isnan(report.scores["model"]["systolic"].r2_within)
+    assert "100% of the test samples are the calibration" in str(report)

@@ -89,7 +89,8 @@ def test_an_empty_line_in_a_lone_column_is_a_missing_sample(path):
         ("time,pressure\n", "no rows of numbers"),
         (table("pressure", "{p}"), "--rate"),
         (table("time,a,b", "{t},{p},{p}"), "--signal: a, b"),
-        (table(scale=MMHG), "read in mmhg, has a median of .* --unit"),
+        (table(scale=MMHG), "read in mmHg, is about .* --unit"),
+        (table("time,pressure (cmH2O)"), "is in cmH2O"),
         (table(row="{ms},{p}"), "a row every 8 s"),
         (table().replace("0.08,", "0.01,"), "line 12: the times must rise"),
         (table().replace("0.08,", "0.08,x"), "line 12: 'x.*' in column 2 is not a number"),
@@ -98,7 +99,7 @@ def test_an_empty_line_in_a_lone_column_is_a_missing_sample(path):
         (table().replace("0.08,", "time,pressure\n0.08,"), "line 12: 'pressure' in column 2"),
         (table().replace(".", ","), "line 2 has more cells"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_unclear_tables_are_named(path, text, message):
     path.write_text(text)

@@ -194,7 +194,8 @@ def test_a_kill_or_ctrl_c_during_a_write_loses_nothing(name, ring, command, tmp_
     assert command(*arguments)[0] == 0
     older, arguments = Path(name).read_bytes(), ["2" if each == "1" else each for each in arguments]
     # The signal comes when the new file is written, and not yet in place.
-    script = "import os, sys; from eitcore.cli import main; number = int(sys.argv.pop());"
+    script = "import os, signal, sys; from eitcore.cli import main; number = int(sys.argv.pop());"
+    script += "signal.signal(signal.SIGINT, signal.default_int_handler);"  # A background job ignores it.
     script += "os.fsync = lambda _: os.kill(os.getpid(), number); main()"
     for number, status in ((signal.SIGINT, 130), (signal.SIGKILL, -9)):
         done = subprocess.run(

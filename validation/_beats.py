@@ -25,9 +25,10 @@ from eitcore.acquisition.alignment import nearest
 from eitcore.errors import FileError
 from eitcore.io._matlab_structs import load_variables
 from eitcore.validation import _cohort
+from eitcore.validation._intensive_care import CALM_SECONDS, calm
 from eitcore.validation.checks import Check, find_data
 
-_SECONDS, _TOLERANCE = 280, 0.15  # The records' alarms come at 300 s.
+_TOLERANCE = 0.15
 _DRIFT = 1e-4
 
 
@@ -53,8 +54,7 @@ def load(header: Path) -> Record:
     source, traces = read_traces(header), {}
     for kind in ("ecg", "pressure", "ppg"):
         if source.names_of(kind):
-            whole = source.pick(kind)
-            traces[kind] = Trace(whole.values[: round(_SECONDS * whole.rate)], whole.rate, 0.0, whole.unit)
+            traces[kind] = calm(source.pick(kind))
         elif kind != "ppg":
             raise FileError(f"{header} has no {kind} signal")
     return Record(
@@ -101,7 +101,7 @@ def alignment(records: list[Record]) -> Iterator[Check]:
         delay = _own_delay(waves, record.beats["ppg"])
         for shift in (-60, 60, *random.uniform(-60, 60, 2)):
             # The other device starts at `shift` and its clock is slow. It finds its beats in what it sampled.
-            times = np.arange(0, _SECONDS - shift, 0.01)
+            times = np.arange(0, CALM_SECONDS - shift, 0.01)
             found = find_beats(resampled(ppg.values, ppg.rate, shift + (1 + _DRIFT) * times), 100, "ppg")
             found = found[random.random(len(found)) > 0.05]
             try:

@@ -12,6 +12,7 @@ from eitcore.embedded.running import require_tools
 from eitcore.forward import ElectrodeModel
 from eitcore.inverse import DifferenceImager, fit_background
 from eitcore.io import read
+from eitcore.meshing import RING_HEIGHT
 from eitcore.validation import _tank
 from eitcore.validation.checks import Check, MissingDataError, find_data
 
@@ -39,7 +40,7 @@ def finger() -> tuple[DifferenceImager, Array, Array]:
     phantom, wave = body.phantom(resolution=0.4), _made_up.pressure(np.arange(300) / 50)
     change = _PULSE * abs(phantom.impedances().real).max() / abs(phantom.pulse_response(1.0, 0.0).real).max()
     frames = phantom.record(conductivity=0.7 * (1 + change * (wave - wave.min()) / np.ptp(wave))).voltages.real
-    model = ElectrodeModel(body.ring_mesh(), phantom.protocol, thickness=0.012)
+    model = ElectrodeModel(body.ring_mesh(), phantom.protocol, thickness=RING_HEIGHT)
     return DifferenceImager(model, fit_background(model, frames[0])), frames, frames[0]
 
 

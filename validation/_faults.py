@@ -13,7 +13,7 @@ def loosened(frames: Array, protocol: Protocol, electrode: int, seed: int = 0, s
     Half of each error is steady, and the other half differs from frame to frame.
     """
     random, channels = np.random.default_rng(seed), protocol.channels
-    drive = (channels[:, None, :2] == protocol.drives).all(axis=2).argmax(axis=1)
+    drive = protocol._drive_of
     errors = severity * (
         random.normal(size=(2, 1, len(protocol.drives))) + random.normal(size=(2, len(frames), len(protocol.drives)))
     )

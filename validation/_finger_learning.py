@@ -15,7 +15,7 @@ from eitcore.acquisition.filters import bridged
 from eitcore.biophysics import Finger
 from eitcore.ml.report import BASELINES
 from eitcore.validation import _session
-from eitcore.validation._wrist_learning import calm_pressure, person
+from eitcore.validation._intensive_care import calm_pressure, person
 from eitcore.validation.checks import Check
 
 

@@ -12,7 +12,7 @@ from eitcore.acquisition.detection import find_feet
 from eitcore.acquisition.filters import bridged
 from eitcore.biophysics import Chain, Forearm, GridElectrodes
 from eitcore.ml.pulse_shape import closed_beats
-from eitcore.validation._wrist_learning import calm_pressure
+from eitcore.validation._intensive_care import calm_pressure
 from eitcore.validation.checks import Check
 
 _NOISE, _RATE = 4.5e-3, 50  # Ω, the watch paper's; Hz

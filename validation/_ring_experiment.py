@@ -9,10 +9,10 @@ from eitcore.biophysics import Finger, Phantom
 from eitcore.forward import ElectrodeModel
 from eitcore.inverse import ArterialPulse, DifferenceImager, find_artery, fit_background
 from eitcore.mesh import Mesh
+from eitcore.meshing import RING_HEIGHT
 from eitcore.validation.checks import Check
 
 _NOISE = 4.5e-6  # V: the watch paper's 4.5 mΩ, at 1 mA.
-_RING_HEIGHT = 0.012
 _SHARPER = 0.1  # Of the default λ, which is meant for noisy data.
 
 
@@ -22,7 +22,7 @@ def run(truth: Array) -> Iterator[Check]:
         phantom = finger.phantom()
         clean = phantom.record(conductivity=truth).voltages.real
         noisy = np.random.default_rng(0).normal(clean, _NOISE)
-        model = ElectrodeModel(finger.ring_mesh(), phantom.protocol, thickness=_RING_HEIGHT)
+        model = ElectrodeModel(finger.ring_mesh(), phantom.protocol, thickness=RING_HEIGHT)
         imager = DifferenceImager(model, fit_background(model, clean.mean(axis=0)))
         for frames, title in ((clean, f"{count} electrodes"), (noisy, f"{count} electrodes, noisy")):
             yield from _waveform_checks(title, _pulse(imager, frames).waveform, truth, is_limit=frames is clean)

@@ -11,9 +11,9 @@ from eitcore._types import Array
 from eitcore.acquisition._pressure import read_pressure
 from eitcore.biophysics import MMHG, Blood, Chain, arm_tree, sobol_indices
 from eitcore.errors import EitcoreWarning, FileError
+from eitcore.validation._intensive_care import CALM_SECONDS
 from eitcore.validation.checks import Check, find_data
 
-_CALM_SECONDS = 280  # Every record has an alarm at 300 s.
 _SAMPLES = 100
 # The paper's first-order and total indices. Of those that are only reported, chiefly the large ones.
 _MEAN_CONDUCTIVITY = {
@@ -130,7 +130,7 @@ def icu_beats(headers: list[Path]) -> tuple[Array, Array]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", EitcoreWarning)  # Beats with a gap fail the criteria.
             recording = read_pressure(header)
-        pressure = recording.pressure[: int(_CALM_SECONDS * recording.rate)]
+        pressure = recording.pressure[: int(CALM_SECONDS * recording.rate)]
         spread = np.subtract(*np.nanquantile(pressure, [0.95, 0.05]))
         peaks = find_peaks(np.nan_to_num(pressure), distance=0.3 * recording.rate, prominence=spread / 2)[0]
         for start, stop in pairwise(peaks):

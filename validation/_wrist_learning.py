@@ -9,24 +9,14 @@ import numpy as np
 from eitcore import ml
 from eitcore._types import Array
 from eitcore._units import MMHG
-from eitcore.acquisition import Trace, filtered, find_beats, read_traces, resampled
+from eitcore.acquisition import PRESETS, filtered, find_beats, resampled
 from eitcore.acquisition.detection import find_feet
 from eitcore.biophysics import Artery, Chain, Tree
 from eitcore.ml.pulse_shape import closed_beats
+from eitcore.validation._intensive_care import calm_pressure, person
 from eitcore.validation.checks import Check
 
-_SECONDS, _SAMPLES = 280, 100  # The records' alarms come at 300 s.
-# Records that seem to be of one person. "Unseen" must hold for the person.
-_SAME = {"v136s": "v135l", "v502s": "v501l", "v541l": "v540s", "v312s": "v309l", "v255l": "v253l"}
-
-
-def person(header: Path) -> str:
-    return _SAME.get(header.stem, header.stem)
-
-
-def calm_pressure(header: Path) -> Trace:
-    whole = read_traces(header).pick("pressure")
-    return Trace(whole.values[: round(_SECONDS * whole.rate)], whole.rate, 0.0, whole.unit)
+_SAMPLES = 100
 
 
 def wrist_samples(headers: list[Path], stride: int, window: int = 1) -> ml.Samples:
@@ -40,8 +30,12 @@ def wrist_samples(headers: list[Path], stride: int, window: int = 1) -> ml.Sampl
             resampled(values, trace.rate, np.linspace(feet[:-1], feet[1:], _SAMPLES, axis=1)) / MMHG,
             np.diff(feet),
         )
-        low, high = own.min(axis=1), own.max(axis=1)
-        kept = (abs(seconds - 1) <= 0.5) & (low > 40) & (high < 220) & (high - low > 15) & (high - low < 80)
+        measures = {"heart_rate": 1 / seconds, "systolic": MMHG * own.max(axis=1), "diastolic": MMHG * own.min(axis=1)}
+        measures["pulse_pressure"] = measures["systolic"] - measures["diastolic"]
+        limits = vars(PRESETS["watch"])
+        kept = np.all(
+            [(each >= limits[name][0]) & (each <= limits[name][1]) for name, each in measures.items()], axis=0
+        )
         kept &= np.arange(len(kept)) % stride == 0
         beats.append(closed_beats(own[kept]))
         periods.append(seconds[kept])

@@ -38,7 +38,7 @@ class Check:
 
     @property
     def status(self) -> Literal["passed", "failed", "skipped", "reported"]:
-        """A measured NaN fails."""
+        """A measured NaN fails, unless it is only reported."""
         if self.measured is None:
             return "skipped"
         if self.relation == "vs":

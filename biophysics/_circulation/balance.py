@@ -3,7 +3,6 @@
 A spectrum here is the mean and then the amplitudes B of mean + Re Σ Bₙ e^(inωt), along the first axis.
 """
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -12,9 +11,8 @@ import numpy as np
 from eitcore._types import Array
 from eitcore.biophysics._circulation.stenosis import Loss
 from eitcore.biophysics._circulation.vessel import Vessel, VesselWave
-from eitcore.biophysics.artery import Modes, solve_modes
+from eitcore.biophysics.artery import inflated
 from eitcore.biophysics.outlets import Outlet
-from eitcore.biophysics.tree import inflated
 from eitcore.errors import InputError
 
 _MOST_STEPS = 200
@@ -60,7 +58,7 @@ def _waves(
     modes, throats = {}, len(rows) + 2 + 3 * np.arange(len(narrowed))
     for name, vessel in vessels.items():
         artery, start, end = vessel.artery, rows[vessel.start], rows[vessel.end]
-        modes[name] = Modes(*(part[0] for part in solve_modes(vars(artery), omegas[None])))
+        modes[name] = artery._modes(omegas)
         pieces = [(start, end, 1.0)]
         if vessel.stenosis:
             throat = throats[len(losses)]
@@ -70,7 +68,7 @@ def _waves(
             losses.append(vessel.stenosis._loss(artery))
             sources[:, throat, len(losses)] = 1
         for first, second, share in pieces:
-            steady = 1 / (_resistance(vessel) * share)
+            steady = 1 / (vessel.artery._resistance * share)
             travel = -1j * modes[name].wavenumber * artery.length * share
             scale = -modes[name].admittance / np.expm1(2 * travel)
             own, mutual = (
@@ -98,13 +96,9 @@ def _waves(
     for name, vessel in vessels.items():
         inlet, outlet_pressure = state[:, rows[vessel.start]], state[:, rows[vessel.end]]
         drop = drops[:, narrowed.index(name)] if vessel.stenosis else np.zeros(count, complex)
-        mean_flow = float((inlet[0] - outlet_pressure[0] - drop[0]).real) / _resistance(vessel)
+        mean_flow = float((inlet[0] - outlet_pressure[0] - drop[0]).real) / vessel.artery._resistance
         waves[name] = VesselWave(vessel, period, modes[name], mean_flow, inlet, outlet_pressure, drop)
     return waves
-
-
-def _resistance(vessel: Vessel) -> float:
-    return 8 * vessel.artery.viscosity * vessel.artery.length / (math.pi * vessel.artery.radius**4)
 
 
 def _stenosis_drops(responses: Array, losses: list[Loss], omegas: Array) -> Array:

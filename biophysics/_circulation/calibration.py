@@ -10,9 +10,9 @@ from eitcore import _checks
 from eitcore._types import Array
 from eitcore._units import MMHG
 from eitcore.biophysics import _parameters
+from eitcore.biophysics._periodic import checked_period
 from eitcore.biophysics.artery import warn_of_mmhg
 from eitcore.biophysics.outlets import Windkessel
-from eitcore.biophysics.tree import checked_period
 from eitcore.errors import InputError
 
 _SAMPLES = 1000

@@ -13,8 +13,8 @@ from eitcore._types import Array
 from eitcore.biophysics._circulation.balance import periodic_waves
 from eitcore.biophysics._circulation.stenosis import Stenosis
 from eitcore.biophysics._circulation.vessel import Vessel, VesselWave
+from eitcore.biophysics._periodic import checked_period, spectrum
 from eitcore.biophysics.outlets import Outlet, Windkessel
-from eitcore.biophysics.tree import checked_period, spectrum
 from eitcore.errors import InputError
 
 Drive: TypeAlias = ArrayLike | Mapping[str, ArrayLike]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eitcore._immutable import frozen
 from eitcore._kernels import simplices
 from eitcore._types import Array
 from eitcore.errors import InputError
@@ -81,7 +82,7 @@ def _wall(mesh: Mesh, labels: Array, label: int, name: str) -> tuple[Array, Arra
     blood = np.flatnonzero(labels == label)
     near = np.flatnonzero(_touching(mesh, mesh.elements[blood]))
     corners = mesh.elements[near]
-    corners.setflags(write=False)
+    frozen(corners)
     numbers, facets = simplices.number_parts(corners, simplices.FACETS[3])
     inside = labels[near] == label
     sides, blood_sides = (np.bincount(each.ravel(), minlength=len(facets)) for each in (numbers, numbers[inside]))

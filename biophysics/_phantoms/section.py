@@ -1,11 +1,10 @@
 """Triangles on a limb's cross-section that follow every tissue boundary, by Triangle through meshpy."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from eitcore._triangulate import closed_loop, triangle_arrays
+from eitcore._triangulate import closed_loop, run_triangle
 from eitcore._types import Array
 from eitcore.biophysics._phantoms.limb import Limb, Part
 from eitcore.biophysics._phantoms.oval import Oval
@@ -48,7 +47,7 @@ def mesh_section(limb: Limb, spacing: Spacing, arcs: Array, skin_layers: int) ->
         fascia = limb.outline.points(arcs, limb.skin_thickness + limb.fat_thickness)
         points, segments, muscle = _with_fascia(points, segments, fascia, limb.parts, loops)
         loops.insert(1, ("muscle", muscle))
-    nodes, inner = _run_triangle(points, segments, spacing)
+    nodes, inner = _filled(points, segments, spacing)
     regions, centers = np.full(len(inner), "fat", object), nodes[inner].mean(axis=1)
     for name, polygon in loops[1:]:
         regions[_inside(centers, polygon)] = name
@@ -121,20 +120,11 @@ def _with_fascia(
     return points, np.vstack([segments, links]), points[np.ravel(links)]
 
 
-def _run_triangle(points: Array, segments: Array, spacing: Spacing) -> tuple[Array, Array]:
-    from meshpy import triangle
-
-    def too_large(corners: Any, area: float) -> bool:
-        a, b, c = corners
-        center = complex(a.x + b.x + c.x, a.y + b.y + c.y) / 3
-        return area > 0.65 * spacing(np.array([center])) ** 2
-
-    request = triangle.MeshInfo()
-    request.set_points(points.tolist())
-    request.set_facets(segments.tolist())
-    # No segment may be split, so refinement ends however close two of them lie.
-    options = {"allow_boundary_steiner": False, "allow_volume_steiner": False}
-    return triangle_arrays(triangle.build(request, refinement_func=too_large, min_angle=25, **options))
+def _filled(points: Array, segments: Array, spacing: Spacing) -> tuple[Array, Array]:
+    """No segment may be split, so refinement ends however close two of them lie."""
+    return run_triangle(
+        points, segments, lambda x, y: spacing(np.array([complex(x, y)])), min_angle=25, allow_volume_steiner=False
+    )
 
 
 def _inside(points: Array, polygon: Array) -> Array:

@@ -19,7 +19,7 @@ class SimulatedRecording(Recording):
     def __init__(
         self, potentials: Array, protocol: Protocol, *, current: float, frequency: float, frame_rate: float
     ) -> None:
-        drive = (protocol.channels[:, None, :2] == protocol.drives).all(axis=2).argmax(axis=1)
+        drive = protocol._drive_of
         plus, minus = (potentials[:, drive, electrodes] for electrodes in protocol.channels[:, 2:].T)
         times = np.arange(len(potentials)) / frame_rate
         super().__init__(plus - minus, protocol, times, current=current, frequency=frequency, frame_rate=frame_rate)

@@ -17,9 +17,9 @@ from eitcore.forward import ElectrodeModel
 from eitcore.inverse import DifferenceImager, find_faults, fit_background
 from eitcore.inverse.streaming import require_same_setting
 from eitcore.io import RecordingFile, _sampling, open_recording
-from eitcore.meshing import ring_electrode_width, ring_mesh
+from eitcore.meshing import RING_HEIGHT, ring_electrode_width, ring_mesh
 
-_RING_HEIGHT, _MOST_GROWTH = 0.012, 20
+_MOST_GROWTH = 20
 _BAND = 0.6, 5.0  # Hz
 
 
@@ -132,11 +132,11 @@ def _from_frames(recording: RecordingFile, ring: float | None, imager: Differenc
     changes, rate = _evened(recording.path, changes, times)
     if imager is None and (ring is not None or recording.protocol.electrodes == 8):
         mesh = ring_mesh(
-            ring or 9.5,
+            9.5 if ring is None else ring,
             recording.protocol.electrodes,
             electrode_width=ring_electrode_width(recording.protocol.electrodes),
         )
-        model = ElectrodeModel(mesh, recording.protocol, current=recording.current or 1.0, thickness=_RING_HEIGHT)
+        model = ElectrodeModel(mesh, recording.protocol, current=recording.current or 1.0, thickness=RING_HEIGHT)
         imager = DifferenceImager(model, fit_background(model, level.real, mask=faults.mask), mask=faults.mask)
     elif imager is not None and imager.weights[~faults.mask].any():
         imager = imager.replace(mask=faults.mask)

@@ -9,8 +9,7 @@ from eitcore import _checks
 from eitcore._types import Array
 from eitcore._units import MMHG
 from eitcore.acquisition.reading import read_traces
-from eitcore.acquisition.traces import in_si
-from eitcore.errors import FileError, warn
+from eitcore.errors import warn
 
 _PLAUSIBLE = (10.0, 350.0)  # mmHg
 
@@ -30,19 +29,11 @@ def read_pressure(
     """`signal` names the column or channel; `unit` and `rate` in Hz stand in for the file's."""
     traces = read_traces(path, rate=rate)
     trace = traces[name := traces._chosen("pressure", signal, "Name it with --signal")]
-    if unit is not None or trace.unit != "Pa":
-        unit = _checks.choice("unit", (unit or "mmhg").lower(), ("mmhg", "kpa", "pa"))
-        trace = in_si(trace.values / trace._factor, trace.rate, trace.start, unit)
-    pressure = trace.values
-    present = np.isfinite(pressure)
-    if not present.any():
-        raise FileError(f"{path} has no values of {name}")
-    if not 20 <= (median := np.median(pressure[present]) / MMHG) <= 250:
-        raise FileError(
-            f"{path}: {name}, read in {unit or 'its own unit'}, has a median of {median:.4g} mmHg, which is no "
-            "arterial pressure. State its unit with --unit, or pick another with --signal"
-        )
-    usable = present & (pressure >= _PLAUSIBLE[0] * MMHG) & (pressure <= _PLAUSIBLE[1] * MMHG)
+    unit = None if unit is None else _checks.choice("unit", unit.lower(), ("mmhg", "kpa", "pa"))
+    pressure = traces._as_pressure(
+        name, trace, unit, "State its unit with --unit, or pick another with --signal"
+    ).values
+    usable = (pressure >= _PLAUSIBLE[0] * MMHG) & (pressure <= _PLAUSIBLE[1] * MMHG)
     if not usable.all():
         warn(
             f"{path}: {np.count_nonzero(~usable)} of {len(usable)} samples are missing or outside 10 to 350 "

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from eitcore._types import Array, FilePath
-from eitcore.acquisition._rules import REASONS
+from eitcore.acquisition import _rules
 from eitcore.acquisition.alignment import Alignment, nearest
 from eitcore.acquisition.traces import Trace
 from eitcore.plot._parts import finish_axes, save_figure
@@ -94,7 +94,7 @@ def save_report(
             panels[name].plot(waves[:: len(waves) // _MOST_DRAWN + 1].T, color=own, linewidth=0.4, alpha=0.5)
         finish_axes(panels[name], "Sample", label)
     panels["pulse"].set_yticks([])
-    counts = {name: int((arrays["flags"] >> bit & 1).sum()) for bit, name in enumerate(REASONS)}
+    counts = _rules.counts(arrays["flags"])
     bars = panels["reasons"].barh(list(counts), list(counts.values()), color=_REJECTED)
     panels["reasons"].bar_label(bars, [f"{count or ''}" for count in counts.values()], fontsize=7, padding=2)
     panels["reasons"].set(ylim=(len(counts) - 0.4, -0.6), xlim=(0, 1.2 * max(1, *counts.values())))

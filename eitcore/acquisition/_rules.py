@@ -65,3 +65,8 @@ def _deviations(pulse: Array, is_whole: Array) -> Array:
         distances = np.linalg.norm(scores[:, :kept], axis=1)
         deviations[is_whole] = (distances - distances.mean()) / (distances.std() or 1)
     return deviations
+
+
+def counts(flags: Array) -> dict[str, int]:
+    """How many beats have each of `REASONS`."""
+    return {name: int((flags >> bit & 1).sum()) for bit, name in enumerate(REASONS)}

@@ -67,7 +67,7 @@ def align(
     ----------
     cost : "ring" is 0.7 of the squared errors of the intervals plus 0.3 of those of the times. "watch" is the
         median absolute error of the intervals.
-    max_offset : in s; by default any.
+    max_offset : in s, to within 1 s; by default any.
     """
     first, second = _checked_beats("reference", reference), _checked_beats("other", other)
     _checks.choice("cost", cost, COSTS)
@@ -95,6 +95,8 @@ def align(
     )
     winner = int(np.argmin([_cost(each, cost, cap) for each in errors]))
     best, own = fits[winner], errors[winner]
+    if abs(best.offset) > limit + 1:
+        raise AlignmentError(f"the best offset, {best.offset:.2f} s, is beyond max_offset")
     rivals = [
         each
         for fit, each in zip(fits, errors, strict=True)

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from eitcore import _checks, _extras
-from eitcore._atomic import atomic
+from eitcore._atomic import atomic, make_folder, remove_leftovers
 from eitcore._cores import core_count
 from eitcore._types import FilePath
 from eitcore.acquisition._manifest import Entry, read_manifest
@@ -74,10 +74,7 @@ def make_cohort(
         )
     checked_preset(options.get("preset", "ring"))
     count = core_count() if workers is None else _checks.whole("workers", workers, 1)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as cause:
-        raise FileError(f"cannot make the folder {out}: {os.strerror(cause.errno or 0)}") from cause
+    make_folder(folder)
     tasks, done = [(entry, folder, options) for entry in entries], {}
     if scheduler is not None:
         outcomes = _on_cluster(tasks, scheduler)
@@ -108,9 +105,8 @@ def run_entry(entry: Entry, folder: Path, shared: dict[str, Any]) -> Outcome:
                     return Outcome(entry.name, "kept", len(old), int(old.mask.sum()))
             notes = entry.notes | {"fingerprint": fingerprint}
             made = make_beats(entry.impedance, entry.reference, path, figure=figure, notes=notes, **options)
-            for own in (path, figure):  # What a killed run left behind.
-                for scratch in folder.glob(f".{glob.escape(own.name)}.*.partial"):
-                    scratch.unlink(missing_ok=True)
+            remove_leftovers(path)
+            remove_leftovers(figure)
         except Exception as cause:
             message = str(cause) if isinstance(cause, EitcoreError) else f"{type(cause).__name__}: {cause}"
             return Outcome(
@@ -126,7 +122,9 @@ def _fingerprint(entry: Entry, options: dict[str, Any]) -> str:
     def plain(value: Any) -> Any:
         if isinstance(value, Preset):
             return asdict(value)
-        return hashlib.sha256(value.matrix.tobytes()).hexdigest() if hasattr(value, "matrix") else repr(value)
+        if hasattr(value, "matrix"):
+            return hashlib.sha256(value.matrix.tobytes()).hexdigest(), value.image_size
+        return repr(value)
 
     settings = {name: value for name, value in options.items() if value is not None and value != {}}
     settings["preset"] = checked_preset(options.get("preset", "ring"))

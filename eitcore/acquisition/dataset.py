@@ -13,7 +13,7 @@ from eitcore import _checks
 from eitcore._immutable import Immutable
 from eitcore._types import Array, FilePath
 from eitcore.acquisition._packing import Packed
-from eitcore.acquisition._rules import REASONS
+from eitcore.acquisition._rules import REASONS, counts
 from eitcore.acquisition.alignment import Alignment
 from eitcore.errors import FileError, InputError
 from eitcore.inverse import DifferenceImager, _imager_file
@@ -58,6 +58,7 @@ class BeatDataset(Immutable):
     alignment: Alignment
     settings: dict[str, Any]
     _identity: str
+    _edges: Array | None
 
     def __init__(self, path: FilePath) -> None:
         with _stored.open_hdf5(path) as file:
@@ -68,6 +69,7 @@ class BeatDataset(Immutable):
                 unit=str(file.attrs["unit"]),
                 channels=tuple(file["channels"].asstr()),
             )
+            self._set(_edges=file["edges"][()] if "edges" in file else None)
             self._set(settings=json.loads(self._identity), mask=self.flags == 0)
             self._set(
                 alignment=Alignment(
@@ -89,7 +91,7 @@ class BeatDataset(Immutable):
 
     def rejections(self) -> dict[str, int]:
         """How many beats have each reason that occurs."""
-        return {name: count for bit, name in enumerate(REASONS) if (count := int((self.flags >> bit & 1).sum()))}
+        return {name: count for name, count in counts(self.flags).items() if count}
 
     def impedance(self, part: str = "high", beats: Rows = slice(None)) -> Array:
         """(beats, T, M) the "high"-pass or "low"-pass part of the channels, which add up to the filtered signal.
@@ -149,12 +151,11 @@ def write_dataset(
     imager: DifferenceImager | None,
     settings: Mapping[str, Any],
 ) -> None:
-    with _stored.create_hdf5(path) as file:
+    with _stored.create_hdf5(path, BEATS) as file:
         file.attrs.update(BEATS.stamp() | {"unit": unit, "reasons": json.dumps(REASONS)})
-        # Strict JSON, in which NaN is null.
-        file["settings"] = json.dumps(json.loads(json.dumps(settings), parse_constant=lambda _: None))
+        file["settings"] = json.dumps(_stored.strict(settings))
         file["channels"], file["mask"] = channels, arrays["flags"] == 0
-        for name in _SMALL:
+        for name in (*_SMALL, "edges"):
             file.create_dataset(name, data=arrays[name], fletcher32=True)
         for part, packed in parts.items():
             for name, array in packed._asdict().items():

@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 
 from eitcore import _checks
-from eitcore._atomic import check_destination
+from eitcore._atomic import FIGURE_SUFFIXES, check_destination
 from eitcore._linalg.threads import threads_for
 from eitcore._types import Array, FilePath
 from eitcore._units import MMHG
 from eitcore.acquisition import _impedance, _rules, _segmentation
 from eitcore.acquisition._packing import Packed
-from eitcore.acquisition.alignment import Alignment, AlignmentError, align, pulse_arrival
+from eitcore.acquisition.alignment import Alignment, AlignmentError, align, nearest, pulse_arrival
 from eitcore.acquisition.dataset import PARTS, BeatDataset, write_dataset
 from eitcore.acquisition.detection import find_beats
 from eitcore.acquisition.filters import filtered
 from eitcore.acquisition.presets import Preset, checked_preset
 from eitcore.acquisition.reading import read_traces
 from eitcore.acquisition.traces import Trace, Traces
-from eitcore.errors import InputError, warn
+from eitcore.errors import FileError, InputError, warn
 from eitcore.inverse import DifferenceImager
 from eitcore.io._formats import is_simulated, refuse_to_replace_recording
 from eitcore.io.results import HDF5_SUFFIXES
@@ -65,7 +65,7 @@ def make_beats(
     rules, options = checked_preset(preset), dict(reading or {})
     check_destination(out, HDF5_SUFFIXES, "out")
     if figure is not None:
-        check_destination(figure, (".png", ".pdf", ".svg"), "figure")
+        check_destination(figure, FIGURE_SUFFIXES, "figure")
     if imager is not None:
         _checks.instance("imager", imager, DifferenceImager)
         if ring is not None:
@@ -79,6 +79,10 @@ def make_beats(
         refuse_to_replace_recording(out, traces.path)
     elif any(each is not None for each in (figure, pressure, offset, max_offset)):
         raise InputError("figure, pressure, offset and max_offset need a reference recording")
+    elif _is_paired(out):
+        raise FileError(
+            f"will not write over {out}: it has reference pressures, which this would not. Choose another name"
+        )
     device = _impedance.load(
         Path(impedance), [channels] if isinstance(channels, str) else channels, ring, imager, options
     )
@@ -139,6 +143,12 @@ def process(
     return BeatDataset(out)
 
 
+def _is_paired(path: FilePath) -> bool:
+    with suppress(FileError):
+        return BeatDataset(path).settings["reference"] is not None
+    return False
+
+
 def _unpaired(device: _impedance.Impedance, preset: Preset, out: Path, settings: dict[str, Any]) -> BeatDataset:
     pulse = Trace(device.pulse(), device.rate, device.start)
     edges = _enough(pulse, "impedance", settings["impedance"])
@@ -193,6 +203,7 @@ def _judged(
         "impedance_times": cuts.impedance,
         "flags": _rules.judge(preset, waves, pulses, durations, largest, found),
         "level": device.level,
+        "edges": edges[nearest(edges, cuts.impedance[:, 0] + durations / 4)],
     }
     return arrays, parts
 

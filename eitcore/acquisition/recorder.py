@@ -2,8 +2,8 @@
 
 import os
 from datetime import datetime, timedelta
-from pathlib import Path
 
+from eitcore._atomic import make_folder
 from eitcore._types import FilePath
 from eitcore.acquisition.device import SciospecDevice
 from eitcore.acquisition.wire import Frame
@@ -12,19 +12,15 @@ from eitcore.io._sciospec_writer import frame_bytes
 
 
 class Recorder:
-    """Writes each frame of a device into a new or empty folder, for `read`.
+    """Writes each frame of a device into a folder that holds no recording, for `read`.
 
     A frame's file appears whole and at once, so a killed process loses only the frame in hand.
     """
 
     def __init__(self, folder: FilePath, device: SciospecDevice) -> None:
-        self.folder, self.count, self._device, self._start = Path(folder), 0, device, datetime.now()
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            if any(path.suffix.lower() == ".eit" for path in self.folder.iterdir()):
-                raise FileError(f"{folder} already holds a recording. Choose another folder")
-        except OSError as cause:
-            raise FileError(f"cannot record into {folder}: {os.strerror(cause.errno or 0)}") from cause
+        self.folder, self.count, self._device, self._start = make_folder(folder), 0, device, datetime.now()
+        if any(path.suffix.lower() == ".eit" for path in self.folder.glob("*")):
+            raise FileError(f"{folder} already holds a recording. Choose another folder")
 
     def write(self, frame: Frame) -> None:
         """Add the next frame."""

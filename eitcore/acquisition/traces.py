@@ -99,13 +99,22 @@ class Traces(Mapping[str, Trace]):
         trace = self[name := self._chosen(kind, name, "Name one of")]
         if kind != "pressure":
             return trace
-        if trace.unit != "Pa":
-            trace = in_si(trace.values, trace.rate, trace.start, "mmHg")
-        present = trace.values[np.isfinite(trace.values)]
-        if not (len(present) and 20 <= np.quantile(present, 0.75) / MMHG <= 300):
+        return self._as_pressure(
+            name, trace, None, "Put its unit in its name, as in 'pressure (kPa)', or name another signal"
+        )
+
+    def _as_pressure(self, name: str, trace: Trace, unit: str | None, remedy: str) -> Trace:
+        """In Pa, if it is an arterial one. `unit` stands in for the file's."""
+        if unit is None and trace.unit not in ("", "Pa"):
+            raise FileError(f"{self.path}: {name} is in {trace.unit}, and a pressure must be in mmHg, kPa, Pa or mbar")
+        if unit is not None or not trace.unit:
+            trace = in_si(trace.values / trace._factor, trace.rate, trace.start, unit := unit or "mmHg")
+        if not len(present := trace.values[np.isfinite(trace.values)]):
+            raise FileError(f"{self.path} has no values of {name}")
+        if not 20 <= (level := np.quantile(present, 0.75) / MMHG) <= 300:  # A catheter may be off for half the time.
             raise FileError(
-                f"{self.path}: {name} is no arterial pressure, or is not in mmHg. Put its unit in its name, "
-                "as in 'pressure (kPa)', or name another signal"
+                f"{self.path}: {name}, read in {unit or 'its own unit'}, is about {level:.4g} mmHg, which is no "
+                f"arterial pressure. {remedy}"
             )
         return trace
 

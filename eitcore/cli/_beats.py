@@ -27,6 +27,7 @@ def beats(
     no_reference: Annotated[
         bool, typer.Option("--no-reference", help="Cut bioimpedance alone, for `eitcore predict`.")
     ] = False,
+    subject: Annotated[str | None, option("Whose it is, for `eitcore train`. Default: the name of --out.")] = None,
     manifest: Annotated[Path | None, option("A table of subject, impedance and reference.", "Cohort")] = None,
     workers: Annotated[int | None, option("Local processes. Default: one for each core.", "Cohort")] = None,
     scheduler: Annotated[str | None, option("A Dask scheduler to use instead.", "Cohort", metavar="ADDRESS")] = None,
@@ -49,6 +50,8 @@ def beats(
         raise InputError("give a bioimpedance and a reference recording (or --no-reference), or else --manifest")
     if manifest is None and (workers or scheduler):
         raise InputError("--workers and --scheduler are for a --manifest")
+    if manifest and subject:
+        raise InputError("a --manifest names its own subjects")
     from eitcore.acquisition import make_beats
     from eitcore.inverse import DifferenceImager
 
@@ -74,7 +77,9 @@ def beats(
     elif impedance:
         figure = out.with_suffix(".png") if out.name and reference else None
         with _terminal.progress("Reading and aligning"):
-            dataset = make_beats(impedance, reference, out, figure=figure, **options)
+            dataset = make_beats(
+                impedance, reference, out, figure=figure, notes={"subject": subject} if subject else None, **options
+            )
         alignment, clean, rejections = dataset.alignment, int(dataset.mask.sum()), dataset.rejections()
         if as_json:
             counts = {"beats": len(dataset), "clean": clean, "rejections": rejections}

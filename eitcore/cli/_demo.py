@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Annotated
 import numpy as np
 import typer
 
+from eitcore._atomic import make_folder
 from eitcore._types import Array
 from eitcore.cli import _terminal
-from eitcore.errors import FileError
 from eitcore.io import open_recording
 from eitcore.mesh import Mesh
+from eitcore.meshing import RING_HEIGHT
 
 if TYPE_CHECKING:
     from eitcore.biophysics import Finger, Phantom
 
-_RING_HEIGHT = 0.012
 _FRAME_RATE, _BEATS = 50.0, 3
 _NOISE = 4.5e-6  # V
 
@@ -26,11 +26,7 @@ def demo(
     as_json: _terminal.JsonFlag = False,
 ) -> None:
     """Simulate a pulsing 3-D finger, write it as instrument files, image those and save pictures."""
-    folder = out / "recording"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as cause:
-        raise FileError(f"cannot create the folder {folder}: {cause.strerror}. Choose another --out") from cause
+    folder = make_folder(out / "recording")
     from eitcore.cli._pictures import save_picture
     from eitcore.forward import ElectrodeModel
     from eitcore.inverse import DifferenceImager, find_artery, fit_background, image_to_file
@@ -40,7 +36,7 @@ def demo(
         with _terminal.progress("Imaging"):
             frames = recording.read()
             reference = frames.voltages.real.mean(axis=0)
-            model = ElectrodeModel(finger.ring_mesh(), frames.protocol, thickness=_RING_HEIGHT)
+            model = ElectrodeModel(finger.ring_mesh(), frames.protocol, thickness=RING_HEIGHT)
             imager = DifferenceImager(model, fit_background(model, reference))
             image_to_file(recording, imager, reference, out / "images.h5", notes={"data": "simulated"})
             artery = find_artery(imager.reconstruct(frames.voltages.real, reference), model.mesh)

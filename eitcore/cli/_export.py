@@ -1,17 +1,25 @@
 """`eitcore export`."""
 
-import json
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 import typer
 
 from eitcore import _checks
+from eitcore._types import Array
 from eitcore.cli import _reading, _terminal
 from eitcore.cli._terminal import option
 from eitcore.errors import InputError
+from eitcore.io import load_result
+from eitcore.io._stored import open_hdf5
+from eitcore.meshing import RING_HEIGHT, ring_electrode_width, ring_mesh
+from eitcore.protocol import Protocol
+
+if TYPE_CHECKING:
+    from eitcore.embedded import Export, Run
+    from eitcore.inverse import DifferenceImager
 
 _MOST_FRAMES = 2000
 
@@ -23,6 +31,7 @@ def export(
         Path | None, typer.Argument(help="A saved imager, or an .h5 result of `eitcore image`.", show_default=False)
     ] = None,
     ring: Annotated[float | None, option("In place of an imager: the 8-electrode ring of this size.")] = None,
+    current: Annotated[float | None, option("In A, for --ring or a recording that states none. Default: 1e-3.")] = None,
     recording: Annotated[
         Path | None, option("Frames for the error, the test vectors, the rate and the artery.")
     ] = None,
@@ -56,12 +65,7 @@ def export(
 ) -> None:
     """Write an imager as C99 for a microcontroller: no heap, no libraries. Refused if it breaks the budget."""
     from eitcore import embedded
-    from eitcore.embedded._source import described
-    from eitcore.forward import ElectrodeModel
-    from eitcore.inverse import DifferenceImager, find_artery, fit_background, streaming
-    from eitcore.io._stored import open_hdf5
-    from eitcore.meshing import ring_mesh
-    from eitcore.protocol import Protocol
+    from eitcore.inverse import find_artery
 
     if (imager is None) == (ring is None):
         raise InputError("give a saved imager, or else --ring")
@@ -72,30 +76,7 @@ def export(
     budget = embedded.Budget(
         flash=_bytes("--flash", flash), ram=_bytes("--ram", ram), operations=operations, error=error / 100
     )
-    frames = reference = None
-    solver = DifferenceImager.load(imager) if imager else None
-    if imager:
-        with open_hdf5(imager) as file:
-            reference = file["reference"][()] if "reference" in file else None
-            settings = json.loads(file["settings"][()]) if "settings" in file else {}
-        rate = rate if rate is not None or recording else settings.get("frame_rate")
-    if recording:
-        with _reading.open_source(recording, context) as source:
-            frames, rate = (
-                source.read(0, min(len(source), _MOST_FRAMES)).voltages,
-                source.frame_rate if rate is None else rate,
-            )
-            reference = frames.mean(axis=0) if reference is None else reference
-            if solver is None:
-                model = ElectrodeModel(
-                    ring_mesh(ring or 0, source.protocol.electrodes), source.protocol, current=source.current or 1.0
-                )
-                solver = DifferenceImager(model, fit_background(model, reference.real))
-            streaming.require_same_setting(source, solver)
-    solver = solver or DifferenceImager(ElectrodeModel(ring_mesh(ring or 0), Protocol.skip(8, 2, 1)))
-    if reference is None and solver.normalize:
-        raise InputError("an imager that normalises needs its real reference: give a result, or a --recording")
-    reference = solver._voltages if reference is None else reference
+    solver, reference, frames, own_rate = _imager_and_frames(context, imager, ring, current, recording)
     region = None
     if waveform and frames is not None:
         region = find_artery(solver.reconstruct(frames, reference).real, solver.model.mesh).region
@@ -104,7 +85,7 @@ def export(
         reference,
         precision,
         region=region,
-        rate=(50.0 if rate is None else rate) if filters else None,
+        rate=((own_rate or 50.0) if rate is None else rate) if filters else None,
         low_pass=low_pass or None,
         baseline=baseline or None,
         rank=rank,
@@ -116,7 +97,49 @@ def export(
     )
     with _terminal.progress("Compiling and running"):
         runs = {target: runners[target](code) for target in targets}
-    paths, found, on_target = code.write(out), code.resources, runs.get("cortex-m7")
+    applied = [f"low-pass {low_pass:g} Hz"] * bool(low_pass) + [f"less the mean of {baseline:g} s"] * bool(baseline)
+    _report(code, code.write(out), runs, applied, frames is None, as_json)
+
+
+def _imager_and_frames(
+    context: typer.Context, path: Path | None, ring: float | None, current: float | None, recording: Path | None
+) -> tuple["DifferenceImager", Array, Array | None, float | None]:
+    """The imager, its reference, and the frames and their rate where there are any."""
+    from eitcore.forward import ElectrodeModel
+    from eitcore.inverse import DifferenceImager, fit_background, streaming
+
+    frames = reference = rate = None
+    imager, protocol = DifferenceImager.load(path) if path else None, Protocol.skip(8, 2, 1)
+    if path:
+        with open_hdf5(path) as file:
+            is_result = "reference" in file
+        if is_result:
+            result = load_result(path, 0, 0)
+            reference, rate = result.reference, result.settings["frame_rate"]
+        if current is not None and not recording:
+            raise InputError(f"{path} has its own current, so leave out --current")
+    if recording:
+        with _reading.open_source(recording, context) as source:
+            frames, protocol = source.read(0, min(len(source), _MOST_FRAMES)).voltages, source.protocol
+            rate, current = source.frame_rate or rate, source.current
+            reference = frames.mean(axis=0) if reference is None else reference
+            if imager:
+                streaming.require_same_setting(source, imager)
+    if imager is None:
+        mesh = ring_mesh(ring or 0, protocol.electrodes, electrode_width=ring_electrode_width(protocol.electrodes))
+        model = ElectrodeModel(mesh, protocol, current=1e-3 if current is None else current, thickness=RING_HEIGHT)
+        imager = DifferenceImager(model, 0.7 if reference is None else fit_background(model, reference.real))
+    if reference is None and imager.normalize:
+        raise InputError("an imager that normalises needs its real reference: give a result, or a --recording")
+    return imager, imager._voltages if reference is None else reference, frames, rate
+
+
+def _report(
+    code: "Export", paths: list[Path], runs: dict[str, "Run"], applied: list[str], is_made_up: bool, as_json: bool
+) -> None:
+    from eitcore.embedded._source import described
+
+    found, on_target, targets = code.resources, runs.get("cortex-m7"), list(runs)
     measured = on_target and {
         "flash": on_target.flash,
         "ram": on_target.ram,
@@ -127,13 +150,12 @@ def export(
             {"wrote": list(map(str, paths)), "self_test": targets, "cortex_m7": measured} | described(code)
         )
         return
-    applied = [f"low-pass {low_pass:g} Hz"] * bool(low_pass) + [f"less the mean of {baseline:g} s"] * bool(baseline)
-    tested = f"{len(code._frames)} made-up" if frames is None else len(code._frames)
+    tested = f"{len(code._frames)} made-up" if is_made_up else len(code._frames)
     facts = {
-        "Wrote": f"{', '.join(path.name for path in paths)} in {out}",
+        "Wrote": f"{', '.join(path.name for path in paths)} in {paths[0].parent}",
         "Output": ("the waveform" if code.mask is None else f"{code.mask.sum():,} pixels")
-        + f" from {code.modes} modes, {precision}",
-        "Input": f"32-bit counts of {code.volts_per_count:.4g} V",
+        + f" from {code.modes} modes, {code.precision}",
+        "Input": f"32-bit counts of {code.volts_per_count:.4g} V, at a current of {code._imager.model.current:g} A",
         "Filters": f"{', '.join(applied)}, at {code._rate:g} frames/s" if code._rate and applied else "none",
         "Flash": f"at most {found.flash:,} bytes",
         "RAM": f"at most {found.ram:,} bytes",

@@ -4,14 +4,15 @@ import re
 from contextlib import ExitStack
 from itertools import pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 import typer
 
-from eitcore._atomic import check_destination
+from eitcore._atomic import FIGURE_SUFFIXES, check_destination
 from eitcore._types import Array
 from eitcore.cli import _reading, _terminal
+from eitcore.cli._terminal import option
 from eitcore.errors import InputError, warn
 from eitcore.io import RecordingFile
 from eitcore.io.results import HDF5_SUFFIXES
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from eitcore.inverse import Faults
 
 _RESULTS = (*HDF5_SUFFIXES, ".npz")
-_PICTURES = (".gif", ".png", ".pdf", ".svg")
+_PICTURES = (".gif", *FIGURE_SUFFIXES)
 _SAMPLE_FRAMES = 200
 _BODY = (
     "ring",
@@ -48,14 +49,6 @@ _METHOD = (
 )
 
 
-def _body(text: str, *names: str) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel="Body", show_default=False)
-
-
-def _method(text: str, *names: str) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel="Reconstruction", show_default=False)
-
-
 def image(
     context: typer.Context,
     path: _reading.Source,
@@ -71,28 +64,56 @@ def image(
         float | None, typer.Option(help="Take it from this frequency of a sweep, in Hz.")
     ] = None,
     frames: Annotated[str, typer.Option(metavar="A:B", help="Image only frames A to B-1.", show_default=False)] = ":",
-    ring: Annotated[float | None, _body("North American ring size, 6 to 15. Without it the body is a disc.")] = None,
-    diameter: Annotated[float | None, _body("Of the disc, in m. Default: 0.2.")] = None,
-    thickness: Annotated[float | None, _body("Of the body, such as the water's depth, in m. Default: 1.")] = None,
-    electrode_width: Annotated[float | None, _body("In m. Default: 0.0045 on a ring, else half the spacing.")] = None,
-    start_angle: Annotated[float | None, _body("Of electrode 0, in degrees anticlockwise from 3 o'clock.")] = None,
-    clockwise: Annotated[bool | None, _body("Electrodes are numbered clockwise.", "--clockwise")] = None,
-    elements: Annotated[int | None, _body("Number of triangles. Default: 1350.")] = None,
-    contact_impedance: Annotated[float | None, _body("In Ω m². Default: 0.01.")] = None,
-    background: Annotated[float | None, _method("Conductivity in S/m. Default: fitted to the reference.")] = None,
-    method: Annotated[str | None, _method("gauss-newton (default), greit or back-projection.")] = None,
-    regularization: Annotated[float | None, _method("λ. Default: chosen free of scale.")] = None,
-    noise_figure: Annotated[float | None, _method("Choose λ by the noise figure; 0.5 is usual.")] = None,
-    choose: Annotated[str | None, _method("Choose λ from the data: l-curve or cross-validation.")] = None,
-    prior: Annotated[str | None, _method("laplacian (default), graph, eidors, tikhonov, noser or gaussian.")] = None,
-    movement: Annotated[float | None, _method("Compensate for moving electrodes, this strongly; try 1.")] = None,
-    contact_drift: Annotated[float | None, _method("Compensate for changing contacts, likewise.")] = None,
-    magnitudes: Annotated[bool | None, _method("The values have lost their signs.", "--magnitudes")] = None,
-    keep_faults: Annotated[bool, _method("Use loose electrodes and disturbed frames too.", "--keep-faults")] = False,
-    normalize: Annotated[bool | None, _method("Use frame / reference - 1.", "--normalize")] = None,
-    refine: Annotated[int | None, _method("Splits of the mesh for the forward solve. Default: 1.")] = None,
-    pixels: Annotated[int | None, _method("Along each side of an image. Default: 40.")] = None,
-    imager: Annotated[Path | None, _method("A saved imager or .h5 result, in place of the options above.")] = None,
+    ring: Annotated[
+        float | None, option("North American ring size, 6 to 15. Without it the body is a disc.", "Body")
+    ] = None,
+    diameter: Annotated[float | None, option("Of the disc, in m. Default: 0.2.", "Body")] = None,
+    thickness: Annotated[
+        float | None, option("Of the body, such as the water's depth, in m. Default: 1.", "Body")
+    ] = None,
+    electrode_width: Annotated[
+        float | None, option("In m. Default: 0.0045 on a ring, else half the spacing.", "Body")
+    ] = None,
+    start_angle: Annotated[
+        float | None, option("Of electrode 0, in degrees anticlockwise from 3 o'clock.", "Body")
+    ] = None,
+    clockwise: Annotated[bool | None, option("Electrodes are numbered clockwise.", "Body", "--clockwise")] = None,
+    elements: Annotated[int | None, option("Number of triangles. Default: 1350.", "Body")] = None,
+    contact_impedance: Annotated[float | None, option("In Ω m². Default: 0.01.", "Body")] = None,
+    background: Annotated[
+        float | None, option("Conductivity in S/m. Default: fitted to the reference.", "Reconstruction")
+    ] = None,
+    method: Annotated[str | None, option("gauss-newton (default), greit or back-projection.", "Reconstruction")] = None,
+    regularization: Annotated[float | None, option("λ. Default: chosen free of scale.", "Reconstruction")] = None,
+    noise_figure: Annotated[
+        float | None, option("Choose λ by the noise figure; 0.5 is usual.", "Reconstruction")
+    ] = None,
+    choose: Annotated[
+        str | None, option("Choose λ from the data: l-curve or cross-validation.", "Reconstruction")
+    ] = None,
+    prior: Annotated[
+        str | None, option("laplacian (default), graph, eidors, tikhonov, noser or gaussian.", "Reconstruction")
+    ] = None,
+    movement: Annotated[
+        float | None, option("Compensate for moving electrodes, this strongly; try 1.", "Reconstruction")
+    ] = None,
+    contact_drift: Annotated[
+        float | None, option("Compensate for changing contacts, likewise.", "Reconstruction")
+    ] = None,
+    magnitudes: Annotated[
+        bool | None, option("The values have lost their signs.", "Reconstruction", "--magnitudes")
+    ] = None,
+    keep_faults: Annotated[
+        bool, option("Use loose electrodes and disturbed frames too.", "Reconstruction", "--keep-faults")
+    ] = False,
+    normalize: Annotated[bool | None, option("Use frame / reference - 1.", "Reconstruction", "--normalize")] = None,
+    refine: Annotated[
+        int | None, option("Splits of the mesh for the forward solve. Default: 1.", "Reconstruction")
+    ] = None,
+    pixels: Annotated[int | None, option("Along each side of an image. Default: 40.", "Reconstruction")] = None,
+    imager: Annotated[
+        Path | None, option("A saved imager or .h5 result, in place of the options above.", "Reconstruction")
+    ] = None,
     frequency: _reading.Frequency = None,
     measure: _reading.Measure = None,
     inject: _reading.Inject = None,

@@ -64,8 +64,8 @@ def samples_for(estimator: "Estimator", data: list[Path], simulated: bool) -> "S
     )
 
 
-def deliver(report: "Report", out: Path, written: list[Path], as_json: bool) -> None:
-    files = [out.with_name(f"{out.stem}-report{suffix}") for suffix in (".png", ".json")]
+def deliver(report: "Report", stem: Path, written: list[Path], as_json: bool) -> None:
+    files = [stem.with_name(stem.name + suffix) for suffix in (".png", ".json")]
     for path in files:
         report.save(path)
     if as_json:

@@ -7,13 +7,15 @@ import typer
 
 from eitcore._atomic import check_destination
 from eitcore.cli import _learning, _terminal
-from eitcore.errors import InputError
 
 
 def predict(
     checkpoint: Annotated[Path, typer.Argument(help="From `eitcore train`.", show_default=False)],
     data: _learning.Data,
-    out: Annotated[Path, typer.Option(help="The estimates (.csv), a row for each sample.")],
+    out: Annotated[
+        Path,
+        typer.Option(help="The estimates (.csv), a row for each sample. A report goes to NAME-test.png and .json."),
+    ],
     simulated: _learning.Simulated = False,
     device: _learning.Device = None,
     as_json: _terminal.JsonFlag = False,
@@ -22,11 +24,10 @@ def predict(
     import numpy as np
 
     from eitcore import ml
-    from eitcore.ml._predictions import write_predictions
+    from eitcore.ml._predictions import PREDICTIONS, write_predictions
 
     check_destination(out, (".csv",), "--out")
-    if out.exists() and any(path.exists() and out.samefile(path) for path in data):
-        raise InputError(f"--out would replace {out}, which is the input")
+    PREDICTIONS.protect(out)
     estimator = ml.Estimator.load(checkpoint, device=device)
     samples = _learning.samples_for(estimator, data, simulated)
     with _terminal.progress("Predicting"):
@@ -34,7 +35,7 @@ def predict(
         can_be_tested = np.isfinite(samples.extremes_mmhg[~is_seen]).any()
         report = ml.evaluate(estimator, samples) if can_be_tested else None
     if report:
-        _learning.deliver(report, out, [out], as_json)
+        _learning.deliver(report, out.with_name(f"{out.stem}-test"), [out], as_json)
     elif as_json:
         _terminal.print_json({"wrote": [str(out)], "report": None})
     else:

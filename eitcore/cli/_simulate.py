@@ -8,7 +8,7 @@ import numpy as np
 import typer
 
 from eitcore import _checks
-from eitcore._atomic import check_destination
+from eitcore._atomic import FIGURE_SUFFIXES, check_destination
 from eitcore._types import Array
 from eitcore._units import MMHG
 from eitcore.cli import _terminal
@@ -18,7 +18,6 @@ from eitcore.io import simulations
 if TYPE_CHECKING:
     from eitcore.biophysics import Chain
 
-_FIGURES = (".png", ".pdf", ".svg")
 _SHOWN_SECONDS = 6.0
 # Name: label, unit and the factor from SI.
 _PANELS = {
@@ -57,7 +56,7 @@ def simulate(
     from eitcore.acquisition._pressure import read_pressure
 
     figure = figure or out.parent / (out.stem + ".png")
-    for flag, target, suffixes in (("--out", out, simulations.SUFFIXES), ("--figure", figure, _FIGURES)):
+    for flag, target, suffixes in (("--out", out, simulations.SUFFIXES), ("--figure", figure, FIGURE_SUFFIXES)):
         check_destination(target, suffixes, flag)
         if target.exists() and path.exists() and target.samefile(path):
             raise FileError(f"will not write over {target}: it is the recording. Choose another name")

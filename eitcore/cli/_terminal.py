@@ -8,15 +8,17 @@ from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 import typer
 
+from eitcore.io._stored import strict
+
 if TYPE_CHECKING:
     from rich.console import Console
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Report as JSON.")]
 
 
-def option(text: str, panel: str | None = None, **settings: Any) -> Any:
+def option(text: str, panel: str | None = None, *names: str, **settings: Any) -> Any:
     """One whose default the text explains."""
-    return typer.Option(help=text, rich_help_panel=panel, show_default=False, **settings)
+    return typer.Option(*names, help=text, rich_help_panel=panel, show_default=False, **settings)
 
 
 def _stream(stderr: bool) -> TextIO:
@@ -50,8 +52,7 @@ def complain(kind: str, message: object) -> None:
 
 
 def print_json(report: Mapping[str, Any]) -> None:
-    """Strict JSON: NaN and infinity become null."""
-    print(json.dumps(json.loads(json.dumps(report), parse_constant=lambda _: None), indent=2))
+    print(json.dumps(strict(report), indent=2))
 
 
 def print_facts(facts: Mapping[str, str]) -> None:

@@ -89,6 +89,9 @@ def train(
         chosen = _checks.choice("--model", model or ("ridge" if _learning.is_table(data) else "crt"), ml.MODELS)
         kind = kind or (None if _learning.is_table(data) else _INPUTS.get(chosen, "channels"))
         samples = _learning.samples(data, kind, window, channel, group, simulated)
+    _terminal.note(
+        f"{samples}" + f" with {', '.join(samples.layout.get('features', ()))}" * (samples.input == "features")
+    )
     parts = ml.make_splits(samples, split, per_subject=per_subject, test=test, count=count, seed=seed)
     names = [re.sub(r"[^\w.+-]+", "-", part.part) for part in parts]
     if len({name.casefold() for name in names}) < len(names):
@@ -112,4 +115,4 @@ def train(
             _terminal.note(f"{path}: {own}")
             yield ml.train(samples, chosen, own, recipe, checkpoint=path, progress=show, **options), own
 
-    _learning.deliver(pooled(trained(), samples), out, paths, as_json)
+    _learning.deliver(pooled(trained(), samples), out.with_name(f"{out.stem}-report"), paths, as_json)

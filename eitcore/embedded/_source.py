@@ -1,7 +1,6 @@
 """Filling the templates in `c/`, and writing the files."""
 
 import json
-import os
 import textwrap
 from contextlib import ExitStack
 from dataclasses import asdict
@@ -12,11 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from eitcore._atomic import atomic
+from eitcore._atomic import atomic, make_folder
 from eitcore._types import Array
 from eitcore._version import __version__
 from eitcore.embedded import _tables, _twin
-from eitcore.errors import FileError
 from eitcore.io import _stored
 
 if TYPE_CHECKING:
@@ -37,13 +35,9 @@ def write(export: "Export", folder: Path) -> list[Path]:
     }
     texts = {folder / f"{name}{ending}": filled(template, slots) for ending, template in templates.items()}
     texts[folder / f"{name}.json"] = json.dumps(described(export), indent=2) + "\n"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for path in texts:
-            if path.is_file() and EXPORT.name.encode() not in path.read_bytes()[:100]:
-                raise FileError(f"{path} is not from an earlier export, so it stays. Choose another name or folder")
-    except OSError as cause:
-        raise FileError(f"cannot write to the folder {folder}: {os.strerror(cause.errno or 0)}") from cause
+    make_folder(folder)
+    for path in texts:
+        EXPORT.protect(path)
     with ExitStack() as stack:  # No file is replaced until all are written.
         for path, text in texts.items():
             stack.enter_context(atomic(path)).write_text(text, encoding="ascii", newline="\n")
@@ -57,6 +51,8 @@ def described(export: "Export") -> dict[str, Any]:
         "outputs": len(tables.patterns),
         "image_size": None if export.mask is None else len(export.mask),
         "unit": tables.unit,
+        "current": export._imager.model.current,
+        "thickness": export._imager.model.thickness,
         "rate": export._rate,
         "low_pass_sections": export._sections.tolist(),
         "baseline_frames": tables.window,
@@ -79,10 +75,9 @@ def _slots(export: "Export") -> dict[str, Any]:
     return names(export) | {
         "stamp": f"{EXPORT.name}, format version {EXPORT.version}, by eitcore {__version__}. {export.title}".strip(),
         "channels": textwrap.fill(rows, 100, initial_indent=" * ", subsequent_indent=" * "),
-        "parts": "Each has its real, then its imaginary part"
-        if np.iscomplexobj(imager.matrix)
-        else "Each is a real part",
+        "parts": "Each has its real, then its imaginary part" if export._is_complex else "Each is a real part",
         "inputs": tables.readings.shape[1],
+        "current": repr(imager.model.current),
         "modes": export.modes,
         "outputs": len(tables.patterns),
         "size": 0 if export.mask is None else len(export.mask),

@@ -66,7 +66,8 @@ class Export(Immutable):
 
     Parameters
     ----------
-    imager : any linear one. A complex one takes real and imaginary parts in turn, and gives the conductivity.
+    imager : any linear one. If it is complex, or normalises by a complex reference, the code takes real and
+        imaginary parts in turn.
     reference : (M,) in V. The firmware can set another, unless the imager normalises.
     precision : of the large table: "int16", "int8" or "float32".
     region : (K,) the elements whose mean is the only output, as `find_artery` gives them. By default, the pixels.
@@ -93,6 +94,7 @@ class Export(Immutable):
     modes: int
     resources: Resources
     _imager: DifferenceImager
+    _is_complex: bool
     _matrix: Array
     _reference: Array
     _frames: Array
@@ -124,7 +126,8 @@ class Export(Immutable):
         base = np.where(imager.weights > 0, checked_reference(reference, imager.weights > 0), 0)
         imager._differences(base, base)
         imager._check_likeness(base)
-        self._set(_matrix=self._output_matrix(region, base), _reference=self._inputs(base)[0])
+        self._set(_matrix=self._output_matrix(region, base))
+        self._set(_reference=self._inputs(base)[0])
         window = self._set_filters(rate, low_pass, baseline)
         self._set(_frames=self._made_up(window) if frames is None else self._inputs(frames))
         self._set(_frames=self._frames[: max(8, min(_MOST_FRAMES, _MOST_VALUES // len(self._matrix)))])
@@ -165,11 +168,8 @@ class Export(Immutable):
     def _output_matrix(self, region: ArrayLike | None, base: Array) -> Array:
         """(outputs, inputs) in S/m for each V."""
         imager, mesh = self._imager, self._imager.model.mesh
-        columns = (
-            imager.matrix.T / np.where(base == 0, 1, base if np.iscomplexobj(imager.matrix) else base.real)[:, None]
-            if imager.normalize
-            else imager.matrix.T
-        )
+        columns = imager.matrix.T / (np.where(base == 0, 1, base)[:, None] if imager.normalize else 1)
+        self._set(_is_complex=np.iscomplexobj(columns))
         if region is None:
             pixels = imager.raster(columns)
             self._set(mask=np.isfinite(pixels[0]))
@@ -200,14 +200,12 @@ class Export(Immutable):
         return round((baseline or 0) * rate)
 
     def _inputs(self, frames: ArrayLike) -> Array:
-        """(T, inputs) in V. A real imager takes the real part."""
+        """(T, inputs) in V. A real matrix takes the real part."""
         self._imager._differences(frames, np.ones(len(self._imager.weights)))
         values = np.where(self._imager.weights > 0, np.atleast_2d(_checks.numeric("frames", frames)), 0)
         if not len(values):
             raise InputError("frames is empty")
-        return (
-            np.ascontiguousarray(values, complex).view(float) if np.iscomplexobj(self._imager.matrix) else values.real
-        )
+        return np.ascontiguousarray(values, complex).view(float) if self._is_complex else values.real
 
     def _made_up(self, window: int) -> Array:
         """The model's body with a wandering patch that pulses by about 0.1% of the voltages."""

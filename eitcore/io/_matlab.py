@@ -136,7 +136,7 @@ def _rows_of(protocol: Protocol, where: str, shape: tuple[int, ...]) -> Array:
         return np.arange(len(protocol))
     steps = (channels[:, 3] - channels[:, 2]) % count
     if shape[0] == count**2 and len(protocol.drives) == count and (steps == steps[0]).all():
-        drive = (channels[:, None, :2] == protocol.drives).all(axis=2).argmax(axis=1)
+        drive = protocol._drive_of
         return np.asarray(count * drive + channels[:, 2])  # A full table, of which the protocol names a part.
     raise InputError(
         f"{where} has shape {shape}, but the protocol has {len(protocol)} channels. "

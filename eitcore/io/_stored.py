@@ -1,8 +1,9 @@
 """Format versions, and library errors turned into ones that name the file."""
 
+import json
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,11 @@ class Format:
     def stamp(self) -> dict[str, Any]:
         return {"format": self.name, "format_version": self.version, "eitcore_version": __version__}
 
+    def protect(self, path: FilePath) -> None:
+        """Let a text file be replaced only by one of its own format."""
+        if Path(path).is_file() and self.name.encode() not in first_bytes(path, 100):
+            raise FileError(f"will not write over {path}: it is no {self.name} file. Choose another name")
+
     def check(self, path: FilePath, stamp: Mapping[str, Any]) -> None:
         found = str(stamp.get("format", ""))
         if found != self.name:
@@ -38,9 +44,15 @@ class Format:
 
 
 @contextmanager
-def create_hdf5(path: FilePath) -> Iterator[Any]:
+def create_hdf5(path: FilePath, kind: Format) -> Iterator[Any]:
+    """It never takes the place of a file of another of our formats."""
     import h5py
 
+    found = None
+    with suppress(FileError), open_hdf5(path) as file:
+        found = file.attrs.get("format")
+    if found not in (None, kind.name):
+        raise FileError(f"will not write over {path}: it is an {found} file. Choose another name")
     # Through a Python file, so that a full disk is an OSError; HDF5's own driver cannot close after one.
     with (
         atomic(path) as scratch,
@@ -67,6 +79,11 @@ def reading(path: FilePath, kind: str) -> Iterator[None]:
         raise FileError(f"{path} is too large for the free memory, or is damaged") from cause
     except Exception as cause:  # SciPy, h5py and zipfile raise a dozen unrelated kinds.
         raise FileError(f"{path} is damaged, cut off or not {kind}: {cause}") from cause
+
+
+def strict(value: Any) -> Any:
+    """As strict JSON holds it: NaN and infinity become None."""
+    return json.loads(json.dumps(value), parse_constant=lambda _: None)
 
 
 def first_bytes(path: FilePath, count: int) -> bytes:

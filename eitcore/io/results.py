@@ -66,7 +66,7 @@ def write_result(
     if suffix == ".npz":
         _write_npz(path, chunks, shape, {**stamp, **arrays})
     elif suffix in HDF5_SUFFIXES:
-        with _stored.create_hdf5(path) as file:
+        with _stored.create_hdf5(path, RESULT) as file:
             file.attrs.update(stamp)
             file.update(arrays)
             write_imager(file.create_group("imager"))

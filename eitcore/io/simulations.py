@@ -54,7 +54,7 @@ def load_simulation(path: FilePath) -> Simulation:
 def write_simulation(path: Path, signals: Mapping[str, Array], settings: Mapping[str, Any]) -> None:
     stamp, columns = SIMULATION.stamp() | {"settings": json.dumps(settings)}, {name: signals[name] for name in _COLUMNS}
     if path.suffix.lower() in HDF5_SUFFIXES:
-        with _stored.create_hdf5(path) as file:
+        with _stored.create_hdf5(path, SIMULATION) as file:
             file.attrs.update(stamp)
             for name, unit in _COLUMNS.items():
                 file.create_dataset(name, data=columns[name]).attrs["unit"] = unit

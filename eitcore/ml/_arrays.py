@@ -40,6 +40,10 @@ def sources(
         raise InputError(f"there are {len(titles)} feature_names for {table.shape[1]} features")
     layout: dict[str, Any] = {"features": titles}
     clean = np.ones(count, bool) if mask is None else _each("mask", mask, count).astype(bool)
+    if len(odd := np.flatnonzero(clean & ((pressure < 10) | (pressure > 350)).any(axis=1))):
+        raise InputError(
+            f"pressure_mmhg is outside 10 to 350 mmHg in row {odd[0]}. Leave what is unknown empty, or NaN"
+        )
     if signals is not None:
         signals = signals if hasattr(signals, "shape") else _checks.numeric("signals", signals, real=True)
         if len(signals.shape) not in (2, 3) or len(signals) != count or 0 in signals.shape:

@@ -14,7 +14,7 @@ CHECKPOINT = _stored.Format("eitcore checkpoint", 1)
 
 
 def write(path: FilePath, parts: Mapping[str, Any]) -> None:
-    with _stored.create_hdf5(path) as file:
+    with _stored.create_hdf5(path, CHECKPOINT) as file:
 
         def plain(value: Any, place: str) -> Any:
             if isinstance(value, torch.Tensor | np.ndarray):

@@ -14,8 +14,8 @@ from torch import Tensor
 
 from eitcore._types import Array
 from eitcore.biophysics import Artery
+from eitcore.biophysics._periodic import spectrum
 from eitcore.biophysics.artery import solve_modes
-from eitcore.biophysics.tree import spectrum
 
 Fields = Callable[[Tensor], Tensor]
 

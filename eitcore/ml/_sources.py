@@ -97,12 +97,20 @@ def from_dataset(dataset: BeatDataset, kind: str, channels: Sequence[str] | None
         session=str(notes.get("session", dataset.path.stem)),
         pressure=dataset.pressure_mmhg,
         mask=dataset.mask,
-        identities=identities(dataset.pulse, dataset.pressure_mmhg),
+        identities=_beat_identities(dataset),
         layout=layout,
         times=dataset.impedance_times[:, 0],
         simulated=any(str(each).lower() in ("true", "yes", "1") for each in marks),
         **inputs,
     )
+
+
+def _beat_identities(dataset: BeatDataset) -> Array:
+    """By the raw recording's mean and the time of the beat's edge, which are the same however it is cut."""
+    if dataset._edges is None:
+        return identities(dataset.pulse, dataset.pressure_mmhg)
+    recording = identities(np.abs(dataset.level).astype(np.float32)[None]) >> 12
+    return identities(np.column_stack([recording.repeat(len(dataset)), dataset._edges.round(2)]))
 
 
 def no_signals(count: int) -> Callable[[slice], Array]:

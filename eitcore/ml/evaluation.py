@@ -59,10 +59,12 @@ def pooled(trained: Iterable[tuple[Estimator, Split]], samples: Samples, permuta
         rows = estimator._rows(samples, split.test)
         if count := estimator._has_seen(samples, rows).sum():
             raise InputError(f"{count} test samples have beats that the estimator has seen. Use its own split")
-        if not len(rows := rows[np.isfinite(samples.extremes_mmhg[rows]).any(axis=1)]):
+        given = np.isfinite(estimator._scaling.target[0, [0, -1]])
+        if not len(rows := rows[np.isfinite(samples.extremes_mmhg[rows][:, given]).any(axis=1)]):
             raise InputError("the samples have no reference pressure to test against")
         found = estimator.predict(samples, rows)
-        part = {"rows": rows, "is_known": np.isin(samples.subjects[rows], estimator.settings["subjects"])}
+        met = samples.subjects[estimator._has_seen(samples, np.arange(len(samples)))]  # Under whatever name.
+        part = {"rows": rows, "is_known": np.isin(samples.subjects[rows], [*estimator.settings["subjects"], *set(met)])}
         part |= {"model": np.column_stack(found[:2]), **estimator._baselines.predict(samples, rows)}
         parts.append(
             part

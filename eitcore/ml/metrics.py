@@ -12,7 +12,7 @@ from eitcore.errors import InputError
 from eitcore.ml._sources import groups
 
 _BHS = {"A": (60, 85, 95), "B": (50, 75, 90), "C": (40, 65, 85)}
-AAMI_SUBJECTS = 85
+AAMI_SUBJECTS, _LEAST_WITHIN = 85, 10
 _MOST_TRANSPORTED, _VALUES_AT_ONCE = 1000, 2**21
 
 
@@ -24,7 +24,8 @@ class Scores:
     ----------
     r, r2, concordance : Pearson's coefficient, its square and Lin's, of all samples pooled. These mostly reward telling
         subjects apart. A constant has 0.
-    r_within, r2_within, concordance_within : each subject's own, averaged by the number of samples.
+    r_within, r2_within, concordance_within : each subject's own, averaged by the number of samples. Subjects with
+        under 10 are left out, since few points correlate by chance; it is NaN if all are.
     limits_of_agreement : the 2.5th and 97.5th percentile of the errors.
     p5, p10, p15 : the % of errors up to 5, 10 and 15 mmHg in size.
     wasserstein : the distance between the distributions of estimates and truth.
@@ -58,9 +59,12 @@ def scores(estimated: ArrayLike, true: ArrayLike, subjects: ArrayLike | None = N
     from scipy.stats import wasserstein_distance
 
     ours, theirs, members = _checked(estimated, true, subjects)
-    errors, weights = ours - theirs, list(map(len, members))
-    own = np.array([[correlation(ours[rows], theirs[rows]), concordance(ours[rows], theirs[rows])] for rows in members])
-    within = np.average([own[:, 0], own[:, 0] ** 2, own[:, 1]], axis=1, weights=weights).tolist()
+    errors, within = ours - theirs, [math.nan] * 3
+    if members := [rows for rows in members if len(rows) >= _LEAST_WITHIN]:
+        own, agreement = (
+            np.array([measure(ours[rows], theirs[rows]) for rows in members]) for measure in (correlation, concordance)
+        )
+        within = np.average([own, own**2, agreement], axis=1, weights=list(map(len, members))).tolist()
     shares = [float(100 * np.count_nonzero(abs(errors) <= limit + 1e-9) / len(errors)) for limit in (5, 10, 15)]
     (low, high), r = np.percentile(errors, [2.5, 97.5]).tolist(), correlation(ours, theirs)
     return Scores(

@@ -7,18 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from eitcore._atomic import atomic, check_destination
+from eitcore._atomic import FIGURE_SUFFIXES, atomic, check_destination
 from eitcore._types import Array, FilePath
 from eitcore.errors import InputError
 from eitcore.io import _stored
 from eitcore.ml import metrics
+from eitcore.ml._sources import groups
+from eitcore.ml.autoencoder import FITTED_BEATS
 from eitcore.ml.metrics import Scores
-from eitcore.ml.samples import Samples
+from eitcore.ml.samples import CALIBRATION_SAMPLES, Samples
 
 REPORT = _stored.Format("eitcore report", 1)
 QUANTITIES = ("systolic", "diastolic")
 BASELINES = ("zero baseline", "static baseline", "training mean")
-FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,11 +81,7 @@ class Report:
         plain["scores"] = {
             name: {quantity: asdict(each) for quantity, each in own.items()} for name, own in self.scores.items()
         }
-        return dict(
-            json.loads(
-                json.dumps(REPORT.stamp() | {"samples": len(self.indices)} | plain), parse_constant=lambda _: None
-            )
-        )
+        return dict(_stored.strict(REPORT.stamp() | {"samples": len(self.indices)} | plain))
 
     def draw(self) -> Any:
         """A matplotlib figure: agreement, Bland-Altman, the errors beside the baselines', and the test in time."""
@@ -113,6 +110,7 @@ class Report:
 
 
 _LINES: dict[str, Any] = {
+    "samples": lambda own: f"{own.count:,}",
     "MAE ± SD": lambda own: f"{own.mae:.2f} ± {own.mae_deviation:.2f}",
     "mean error ± SD": lambda own: f"{own.mean_error:z.2f} ± {own.error_deviation:.2f}",
     "95% limits": lambda own: "{:z.1f} to {:z.1f}".format(*own.limits_of_agreement),
@@ -160,12 +158,25 @@ def make_report(
         examples = np.array([waveforms[picks], arrays["waveforms"][picks]])
     masks = np.concatenate([samples._sources[own].mask for own in np.unique(samples._recordings[rows])])
     count, unseen = len(set(subjects)), len(set(subjects[~arrays["is_known"]]))
-    cautions = _cautions(scores, p_values, count, unseen)
+    cautions = _data_cautions(samples, rows) + _cautions(scores, p_values, count, unseen)
     if has_met_simulation and not samples.simulated:
-        cautions.append("the estimator was trained on simulated data.")
+        cautions.insert(0, "the estimator was trained on simulated data.")
     quality = metrics.quality_index(int(masks.sum()), len(masks))
     figures = scores, p_values, amae, armse, gap, quality, cautions
     return Report(model, split, samples.simulated, count, unseen, *figures, rows, true, estimates, subjects, examples)
+
+
+def _data_cautions(samples: Samples, rows: Array) -> list[str]:
+    cautions, firsts = [], np.concatenate([own[:CALIBRATION_SAMPLES] for own in groups(samples.subjects)])
+    if not samples._is_calibrated and (share := np.isin(rows, firsts).mean()) > 0.2:
+        cautions.append(
+            f"{share:.0%} of the test samples are the calibration, which flatters the zero and static baselines."
+        )
+    if samples.input == "shape":
+        fitted = [np.flatnonzero(each.mask)[:FITTED_BEATS].max(initial=-1) for each in samples._sources]
+        if (samples._beats[rows] - samples.window < np.take(fitted, samples._recordings[rows])).any():
+            cautions.append("the autoencoder was fitted on signals of tested beats, though not on their pressure.")
+    return cautions
 
 
 def _cautions(

@@ -19,7 +19,7 @@ from eitcore.ml._opening import opened
 from eitcore.ml._sources import INPUTS, Source, groups
 
 _SHARD = 256  # beats
-_CALIBRATION_SAMPLES = 10
+CALIBRATION_SAMPLES = 10
 _WINDOWS = {"channels": 5, "images": 5, "resistance": 5, "shape": 20}
 
 
@@ -172,7 +172,7 @@ class Samples(Immutable):
         calibration = np.full((len(beats), 2), np.nan)
         for own, column in product(groups(self.subjects), (0, 1)):
             if len(known := (values := self.extremes_mmhg[own, column])[np.isfinite(values)]):
-                calibration[own, column] = known[:_CALIBRATION_SAMPLES].mean()
+                calibration[own, column] = known[:CALIBRATION_SAMPLES].mean()
         return self._set(calibration_mmhg=calibration)
 
     @property

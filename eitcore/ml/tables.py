@@ -16,7 +16,7 @@ from eitcore.ml.samples import Samples
 _ROLES = {
     "systolic": ("sbp", "sys", "systolic"),
     "diastolic": ("dbp", "dia", "diastolic"),
-    "subject": ("subject", "pid", "participant", "person", "patient"),
+    "subject": ("subject", "subj", "user", "volunteer", "pid", "participant", "person", "patient"),
     "session": ("session", "trial", "day", "visit"),
 }
 # Columns with these words give the answer away, or only count rows.
@@ -81,9 +81,16 @@ def read_features(
         f"{role}s": _labels(table, roles[role]) for role in ("subject", "session") if role in roles
     }
     _refuse_giveaway(location, wanted, values, pressure)
+    _require_in_order(table, list(labels.values()))
     try:
         return Samples.from_arrays(
-            pressure, features=values, feature_names=wanted, window=window, simulated=simulated, **labels
+            pressure,
+            features=values,
+            mask=np.isfinite(values).any(axis=1),
+            feature_names=wanted,
+            window=window,
+            simulated=simulated,
+            **labels,
         )
     except InputError as cause:
         raise FileError(f"{path}: {str(cause).replace('pressure_mmhg', 'the pressure')}") from None
@@ -101,6 +108,17 @@ def _labels(table: Table, column: int) -> list[str]:
     return [re.sub(r"^(\d+)[.,]0+$", r"\1", cell) for cell in cells]
 
 
+def _require_in_order(table: Table, labels: list[list[str]]) -> None:
+    """Else the split in time would train on the future. A clock that only restarts now and then is let pass."""
+    for place, name in enumerate(table.names):
+        if name in ("time", "t", "timestamp") and all(re.fullmatch(r"[\d.,]+", cell) for cell in table.cells(place)):
+            is_same = np.all(
+                [np.ones(len(table.rows) - 1, bool), *(np.equal(each[1:], each[:-1]) for each in labels)], axis=0
+            )
+            if 4 * (np.diff(table.numbers(place))[is_same] < 0).sum() > is_same.sum():
+                raise FileError(f"{table.path}: the rows are not in the order of their {name}. Sort them")
+
+
 def _refuse_giveaway(path: Path, names: list[str], values: Array, pressure: Array) -> None:
     """Such as a mean pressure under another name."""
     known = pressure[:, np.isfinite(pressure).any(axis=0)]
@@ -108,5 +126,7 @@ def _refuse_giveaway(path: Path, names: list[str], values: Array, pressure: Arra
         rows = np.isfinite(column) & np.isfinite(known).all(axis=1)
         if rows.sum() > 20 and known.size and np.ptp(column[rows]):
             basis, own = known[rows] - known[rows].mean(axis=0), column[rows] - column[rows].mean()
-            if np.linalg.norm(own - basis @ np.linalg.lstsq(basis, own)[0]) < 0.01 * np.linalg.norm(own):
-                raise InputError(f"{path}: the feature {name} is computed from the pressures. Name the features to use")
+            rest, spread = np.std(own - basis @ np.linalg.lstsq(basis, own)[0]), own.std()
+            is_rounded = 20 < np.median(column[rows]) < 300 and rest < min(0.6, spread / 3)  # To whole mmHg.
+            if is_rounded or rest < 0.01 * spread:
+                raise InputError(f"{path}: the feature {name} is computed from the pressures. Leave it out")

@@ -58,7 +58,7 @@ def draw_slice(
     colors, others, legend = np.full((len(owners), 4), 0.95), cycle(_OTHER_COLORS), {}
     for number, (name, mask) in enumerate((regions or {}).items(), 1):
         if (own := np.asarray(mask)[cut.elements]).any():
-            kind = "artery" if name.endswith("artery") else name
+            kind = "artery" if "artery" in name.lower() else name
             colors[own] = legend[kind] = to_rgba(_TISSUE_COLORS.get(kind) or next(others))
             owners[own] = number
     if values is None:

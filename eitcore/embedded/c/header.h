@@ -13,6 +13,7 @@ extern "C" {
 $channels */
 #define ${NAME}_INPUTS $inputs
 #define ${NAME}_VOLTS_PER_COUNT $volts_per_count
+#define ${NAME}_CURRENT $current /* In A. Unless the imager normalises, the outputs grow with the current. */
 #define ${NAME}_COUNT_LIMIT $count_limit
 #define ${NAME}_RATE $rate /* Frames a second that the filters are for; 0 without filters. */
 
