@@ -176,7 +176,7 @@ def test_plain_text_with_units(tmp_path):
     }
     assert (traces.names_of("impedance"), read_traces(path, rate=9)["BP"].rate) == (["Z1", "Z2"], 9)
     path.write_text("t,pressure\n0,12\n0.01,13\n")
-    with pytest.raises(FileError, match="not in mmHg"):
+    with pytest.raises(FileError, match="no arterial pressure"):
         read_traces(path).pick("pressure")
     with pytest.raises(FileError, match="does not exist"):
         read_traces(tmp_path / "b.csv")
