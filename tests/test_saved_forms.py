@@ -110,6 +110,8 @@ def test_the_same_result(kind, form, tmp_path):
         ("manifest", "offset", "offset (ms)", "offset must be in s, not in ms"),
         ("aurora", "sbp", "sbp [kPa]", "sbp must be in mmHg"),
         ("features", "dbp", "dbp_kPa", "dbp must be in mmHg"),
+        ("aurora", "o2", "Total", "line 3 sums up"),
+        ("features", "0.5\n", "(0.5)\n", "is not a number"),
         ("manifest", "s1", "Jürgen", "legacy code page"),
         ("manifest", "offset", "Subject", "two columns named subject"),
     ],

@@ -16,6 +16,7 @@ from eitcore.errors import FileError
 from eitcore.io import _limits, _stored, _text
 
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-"}
+_SUMMARIES = ("total", "sum", "mean", "average")
 _SAMPLE_ROWS, _LONGEST_PREAMBLE = 200, 30
 _HEAD = 2**15  # characters
 _COMMENT = re.compile(r"^\s*#+(?![A-Z/0]+[!?]|N/A)\s*")  # Not a spreadsheet's #DIV/0! or #N/A.
@@ -209,6 +210,8 @@ def read_records(
             raise FileError(f"{path}: {name} must be in {units[name].partition('|')[0]}, not in {unit}")
     if long := next((number for number, cells in rows if len(cells) > len(names)), None):
         raise FileError(f"{path}, line {long} has more cells than there are columns")
+    if summary := next((number for number, cells in rows if cells and cells[0].lower().strip(":") in _SUMMARIES), None):
+        raise FileError(f"{path}, line {summary} sums up the other rows. Remove it")
     if garbled := next((number for number, cells in rows if "\ufffd" in "".join(cells)), None):
         raise FileError(f"{path}, line {garbled} is in a legacy code page. Save the file as UTF-8")
     return names, [(number, cells + [""] * (len(names) - len(cells))) for number, cells in rows]

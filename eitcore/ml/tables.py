@@ -47,8 +47,8 @@ def read_features(
     if not rows:
         raise FileError(f"{path} has no rows below its header")
     for line, cells in rows:
-        if cells[0].lower().strip(":") in ("total", "sum", "mean") or (len(titles) > 2 and sum(map(bool, cells)) < 2):
-            raise FileError(f"{path}, line {line} is a summary or a lone cell, and no beat. Remove it")
+        if len(titles) > 2 and sum(map(bool, cells)) < 2:
+            raise FileError(f"{path}, line {line} has only one cell, so it is no beat. Remove it")
     table = Table(location, titles, [line for line, _ in rows], [cells for _, cells in rows])
     roles: dict[str, int] = {}
     for role, names in _ROLES.items():
@@ -64,7 +64,7 @@ def read_features(
         ]
         wanted = [title for title in others if _NO_FEATURE.isdisjoint(re.findall(r"[a-z]+", title))]
         wanted = [
-            title for title in wanted if any(re.match(r"[-+−.,]*\d", cell) for cell in table.cells(titles.index(title)))
+            title for title in wanted if any(re.match(r"\W*\d", cell) for cell in table.cells(titles.index(title)))
         ]
     if missing := [name for name in wanted if name not in titles]:
         raise InputError(f"{path} has no column {missing[0]!r}; there are {', '.join(titles)}")
