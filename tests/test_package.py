@@ -8,6 +8,7 @@ import zipfile
 import numba
 import pytest
 from conftest import ROOT
+from instruments import pulsing, write_folder
 
 from eitcore import _kernels
 
@@ -53,3 +54,18 @@ def test_wheel_holds_every_source_file_under_one_name(tmp_path):
     with zipfile.ZipFile(wheel) as archive:
         assert {name for name in archive.namelist() if ".dist-info/" not in name} == expected
         assert archive.getinfo("eitcore/validation/eidors_reference.npz").file_size < 3e6
+
+
+def test_imaging_with_warm_caches_imports_neither_scipy_nor_the_compiler(ring, tmp_path):
+    script = """
+import sys
+from eitcore.cli import main
+try:
+    main(sys.argv[1:])
+finally:
+    print({"scipy.linalg", "scipy.sparse", "scipy.ndimage", "numba.np.random.generator_methods"} & set(sys.modules))
+"""
+    arguments = ["image", write_folder(tmp_path / "frames", pulsing(ring)), "--out", tmp_path / "a.h5"]
+    for _ in range(2):
+        output = subprocess.check_output([sys.executable, "-c", script, *arguments], text=True)
+    assert output.endswith("set()\n")
