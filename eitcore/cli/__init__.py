@@ -45,7 +45,7 @@ def _application(arguments: list[str]) -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command line and exit. Bad input gives one message and status 2."""
-    if arguments is None:  # The process is ours. Its imports make 200,000 lasting objects, not worth collecting.
+    if arguments is None:  # The process is ours. Its imports make many lasting objects, not worth collecting.
         gc.set_threshold(_COLLECT_AFTER)
         atexit.register(gc.freeze)
     # Leave through the usual clean-up, so that no scratch file stays behind.

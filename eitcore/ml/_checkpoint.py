@@ -8,9 +8,14 @@ import numpy as np
 import torch
 
 from eitcore._types import FilePath
+from eitcore.errors import InputError
 from eitcore.io import _stored
 
 CHECKPOINT = _stored.Format("eitcore checkpoint", 1)
+
+
+def unstorable(name: str) -> InputError:
+    return InputError(f"a {name} could only be stored by pickling it, which eitcore does not do")
 
 
 def write(path: FilePath, parts: Mapping[str, Any]) -> None:

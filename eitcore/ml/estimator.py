@@ -118,7 +118,7 @@ class Estimator:
 
     def _stored(self, weights: Mapping[str, Any]) -> dict[str, Any]:
         if isinstance(self.module, Foreign):
-            raise InputError(f"a {self.name} could only be stored by pickling it, which eitcore does not do")
+            raise _checkpoint.unstorable(self.name)
         parts = {"scaling": vars(self._scaling), "baselines": vars(self._baselines), "seen": self._seen}
         return {"settings": self.settings, "history": self.history, "weights": weights} | parts
 

@@ -57,13 +57,15 @@ def pooled(trained: Iterable[tuple[Estimator, Split]], samples: Samples, permuta
     for estimator, split in trained:
         _checks.instance("split", split, Split)
         rows = estimator._rows(samples, split.test)
-        if count := estimator._has_seen(samples, rows).sum():
+        every = np.arange(len(samples))
+        is_seen = estimator._has_seen(samples, every)
+        if count := is_seen[rows].sum():
             raise InputError(f"{count} test samples have beats that the estimator has seen. Use its own split")
         given = np.isfinite(estimator._scaling.target[0, [0, -1]])
         if not len(rows := rows[np.isfinite(samples.extremes_mmhg[rows][:, given]).any(axis=1)]):
             raise InputError("the samples have no reference pressure to test against")
         found = estimator.predict(samples, rows)
-        met = samples.subjects[estimator._has_seen(samples, np.arange(len(samples)))]  # Under whatever name.
+        met = samples.subjects[is_seen]  # Under whatever name.
         part = {"rows": rows, "is_known": np.isin(samples.subjects[rows], [*estimator.settings["subjects"], *set(met)])}
         part |= {"model": np.column_stack(found[:2]), **estimator._baselines.predict(samples, rows)}
         parts.append(
@@ -71,9 +73,7 @@ def pooled(trained: Iterable[tuple[Estimator, Split]], samples: Samples, permuta
             if found.waveform_mmhg is None or not samples._has_waveforms
             else part | {"waveforms": found.waveform_mmhg}
         )
-        taught = np.flatnonzero(
-            np.isin(samples._identities(np.arange(len(samples))), estimator._seen["train"]).all(axis=1)
-        )
+        taught = np.flatnonzero(np.isin(samples._identities(every), estimator._seen["train"]).all(axis=1))
         if len(taught):
             labels = [np.nan_to_num(samples.pressure_mmhg(metrics.thinned(each))) for each in (taught, rows)]
             gaps.append((metrics.label_gap(*labels), len(rows)))

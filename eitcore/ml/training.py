@@ -183,7 +183,7 @@ def _earlier_state(path: FilePath | None, resume: bool, settings: dict[str, Any]
         return {}
     check_destination(path, HDF5_SUFFIXES, "checkpoint")
     if hasattr(model, "get_params"):
-        raise InputError(f"a {settings['model']} could only be stored by pickling it, which eitcore does not do")
+        raise _checkpoint.unstorable(settings["model"])
     if not Path(path).exists():
         return {}
     if not resume:
